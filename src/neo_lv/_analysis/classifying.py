@@ -1,0 +1,198 @@
+"""Which firing type is each unit?"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from neo_lv._analysis.results import groups_of, numeric_column, table_column, unit_table
+from neo_lv._analysis.sequences import is_sequence_table, protocol_name, protocol_of, sequences
+from neo_lv._core.arrays import Floats, Ints, Seed
+from neo_lv._core.firing_types import MIN_PAIRS, UNCLASSIFIED, Model, fitted_rule, model_rule
+from neo_lv._core.measures import MEASURES, chosen
+from neo_lv._errors import InputError
+from neo_lv._sources.recording import Recording
+from neo_lv._analysis.measuring import measure
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def classify(
+    measured: Any,
+    *,
+    model: Model = None,
+    by: Any = None,
+    fit_on: Any = None,
+    protocol: str | None = None,
+    rng: Seed = None,
+) -> "pd.DataFrame":
+    """Type each unit by its LV: quasi-regular, likely random or clumpy-bursty.
+
+    A unit with fewer than 99 pairs of intervals is ``unclassified``. The cutoffs are the
+    published 0.59 and 1.25, except where a mixture fitted to 30 or more units has a valley
+    between two types. The types describe firing; they are not cell classes. Shinomoto, Shima &
+    Tanji (2003); Shinomoto, Miyazaki, Tamura & Fujita (2005).
+
+    Parameters
+    ----------
+    measured
+        A table from `measure` or `sequences`. With `protocol`, a source will do.
+    model
+        Use this mixture's own cutoffs, and fit nothing: a `Mixture`, the path of a saved one,
+        ``"medial frontal"``, ``"prefrontal"`` or ``"area TE"``. ``"published"`` uses 0.59 and
+        1.25.
+    by
+        Fit each group on its own: a column, or one label per unit.
+    fit_on
+        Fit to these units alone, and type all: a column or mask of true and false.
+    protocol
+        ``"shinomoto2003"`` fits to sequences and types a unit by their mean;
+        ``"shinomoto2005"`` fits to, and types by, the median of a unit's first 30.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per unit, with ``firing_type`` and ``firing_type_confidence``, the probability
+        that the true LV lies within that type's cutoffs. ``.attrs["typing"]`` has, for each
+        group, the mixture and the cutoffs, each with its origin and the reason.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> trains = [neo_lv.simulate.gamma(10, shape, t_stop=200) for shape in (4, 1, 0.4)]
+    >>> classify(neo_lv.measure(trains))["firing_type"].tolist()
+    ['quasi-regular', 'likely random', 'clumpy-bursty']
+    """
+    given = None if model is None else model_rule(model)
+    if given and fit_on is not None:
+        raise InputError(
+            "fit_on chooses units for a fit, and model= fits nothing. Use one of them."
+        )
+    if protocol is not None and not hasattr(measured, "columns"):
+        measured = sequences(measured, protocol=protocol, columns=_names(by, fit_on))
+    elif protocol is not None and measured.attrs.get("protocol") != protocol_name(protocol):
+        raise InputError(
+            f"This table was not cut by {protocol}. Pass the source, or the table from "
+            f"sequences(source, protocol={protocol!r})."
+        )
+    values = numeric_column(measured, "lv", "classify")
+    units = _per_unit(measured) if is_sequence_table(measured) else measured.copy()
+    lv, lv_se = _typable_lv(units), _optional(units, "lv_se", np.nan)
+    in_fit = ~np.isnan(lv) & _mask(units, fit_on)
+    # Under the 2003 protocol each sequence is a value of the fit; else each unit is.
+    if is_sequence_table(measured) and protocol_of(measured).fits_sequences:
+        owners, counted = measured["row"].to_numpy(), "sequences"
+    else:
+        values, owners, counted = lv, np.arange(len(lv)), "units"
+
+    types, confidence = np.full(len(lv), UNCLASSIFIED, object), np.full(len(lv), np.nan)
+    typing = []
+    for label, rows in _groups(units, by).items():
+        members = rows[in_fit[rows]]
+        sample = values[members if counted == "units" else np.isin(owners, members)]
+        rule = given or fitted_rule(sample, rng, counted)
+        types[rows], confidence[rows] = rule.apply(lv[rows], lv_se[rows])
+        typing.append({"group": label, "n_fitted": 0 if given else len(sample), **rule.to_dict()})
+    units["firing_type"], units["firing_type_confidence"] = types, confidence
+    units.attrs |= {"by": _described(by), "fit_on": _described(fit_on), "typing": typing}
+    return units
+
+
+def with_lv(measures: Any) -> list[str]:
+    """The measures asked for, and LV, which typing needs."""
+    names = [m.name for m in chosen(measures)]
+    return names if "lv" in names else ["lv", *dict.fromkeys(["lv_se", *names])]
+
+
+def measure_and_type(
+    recording: Recording,
+    measures: Any,
+    *,
+    protocol: str | None = None,
+    columns: Sequence[str] = (),
+    ddof: int = 1,
+    R: Any = 0.005,
+    **typing: Any,
+) -> "pd.DataFrame":
+    """Whole-train measures, with types from `classify(**typing)`, by a protocol if one is named."""
+    facts = {
+        k: recording.column(v)
+        for k, v in typing.items()
+        if k in ("by", "fit_on") and isinstance(v, str)
+    }
+    named = {key: typing[key] for key in facts}
+    columns = list(dict.fromkeys([*columns, *_names(typing.get("by"))]))
+    rows = measure(recording, measures=with_lv(measures), columns=columns, ddof=ddof, R=R)
+    if protocol is None:
+        rows = classify(rows, **typing | facts)
+    else:
+        typed = classify(sequences(recording, protocol=protocol, measures="lv"), **typing | facts)
+        rows["lv_sequences"] = typed["lv"].to_numpy()
+        for name in ("n_sequences", "firing_type", "firing_type_confidence"):
+            rows[name] = typed[name].to_numpy()
+        rows.attrs |= {key: typed.attrs[key] for key in ("by", "fit_on", "typing", "protocol")}
+    rows.attrs |= named
+    return rows
+
+
+def _names(*arguments: Any) -> list[str]:
+    return [argument for argument in arguments if isinstance(argument, str)]
+
+
+def _described(argument: Any) -> str | None:
+    return argument if argument is None or isinstance(argument, str) else "given per unit"
+
+
+def _optional(table: "pd.DataFrame", name: str, default: Any) -> Floats:
+    if name in table.columns:
+        return numeric_column(table, name, name)
+    return np.broadcast_to(default, len(table))
+
+
+def _typable_lv(units: "pd.DataFrame") -> Floats:
+    lv = numeric_column(units, "lv", "lv")
+    if ((lv < 0) | (lv > 3 + 1e-9)).any():
+        raise InputError(
+            "LV lies between 0 and 3, and the table has values outside that, as unsorted spike "
+            "times give. Compute it with neo_lv.measure."
+        )
+    n_pairs = _optional(units, "n_pairs", _optional(units, "n_isi", np.inf) - 1)
+    return np.where(n_pairs >= MIN_PAIRS, lv, np.nan)
+
+
+def _mask(units: "pd.DataFrame", fit_on: Any) -> Any:
+    if fit_on is None:
+        return True
+    marks = table_column(units, fit_on, "fit_on")
+    if not all(mark in (0, 1, None) or mark != mark for mark in marks):
+        raise InputError(
+            "fit_on must be true or false for each unit, as table['quality'] == 'good'."
+        )
+    return marks == 1
+
+
+def _groups(units: "pd.DataFrame", by: Any) -> dict[Any, Ints]:
+    return (
+        {None: np.arange(len(units))}
+        if by is None
+        else groups_of(table_column(units, by, "by"), "by")
+    )
+
+
+def _per_unit(table: "pd.DataFrame") -> "pd.DataFrame":
+    """One row per unit from its sequences. A unit with none keeps its row."""
+    attrs, summary = dict(table.attrs), protocol_of(table).summary
+    ids = attrs.pop("unit_ids", None)
+    if ids is None:
+        raise InputError("This table of sequences has lost its .attrs. Pass it as it was returned.")
+    grouped, rows = table.drop(columns="sequence").groupby("row"), range(len(ids))
+    units = grouped.first()
+    for name in units.columns.intersection(list(MEASURES)):
+        units[name] = grouped[name].agg(summary)
+    counts = grouped[["n_isi", "n_pairs"]].sum().assign(n_sequences=grouped.size())
+    # The median of a normal sample is sqrt(pi / 2) times less certain than its mean.
+    error = grouped["lv"].sem() * (np.sqrt(np.pi / 2) if summary == "median" else 1)
+    units["lv_se"] = error.fillna(units["lv_se"])
+    units = units.reindex(rows).assign(**counts.reindex(rows, fill_value=0))
+    return unit_table(ids, {name: units[name].to_numpy() for name in units.columns}, attrs)

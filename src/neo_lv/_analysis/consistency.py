@@ -1,0 +1,104 @@
+"""Does a measure stay the same within a unit, and differ between units?"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from neo_lv._analysis.classifying import classify
+from neo_lv._analysis.results import numeric_column
+from neo_lv._analysis.sequences import is_sequence_table
+from neo_lv._core.arrays import Floats, Ints, Seed, correlation
+from neo_lv._core.firing_types import UNCLASSIFIED, Model, Rule
+from neo_lv._core.measures import MEASURES
+from neo_lv._core.sequences import two_of_each
+from neo_lv._errors import InputError
+
+_COLUMNS = [
+    *("correlation", "sd_within", "sd_between", "sd_total", "f", "p_value", "mistyped"),
+    *("n_units", "reason"),
+]
+
+
+def consistency(
+    table: pd.DataFrame,
+    measures: str | Iterable[str] | None = None,
+    *,
+    pair: tuple[int, int] | None = None,
+    model: Model = None,
+    rng: Seed = None,
+) -> pd.DataFrame:
+    """How far each measure is a property of the neuron, from a table of `sequences`.
+
+    Shinomoto, Shima & Tanji (2003), sections 3 and 4; Shinomoto et al. (2005), Figure 4. Only
+    units with two or more sequences count.
+
+    Parameters
+    ----------
+    pair
+        Which two sequences of each unit to correlate, counted from 0; the 2005 paper has
+        ``(0, 14)``. By default two are drawn at random, as in 2003.
+    model
+        As in `classify`, for ``mistyped``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per measure: ``correlation`` between two sequences of one unit; ``sd_within``,
+        the mean of the units' own SDs; ``sd_between``, the SD of their means; ``sd_total``; the
+        ANOVA's ``f`` and ``p_value``; for LV, ``mistyped``, the share of sequences whose type is
+        not their unit's; ``n_units``; and the ``reason`` for any NaN.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> trains = [neo_lv.simulate.gamma(20, k, t_stop=100, rng=k) for k in (1, 3, 6, 9)]
+    >>> bool(consistency(neo_lv.sequences(trains)).loc["lv", "correlation"] > 0.9)
+    True
+    """
+    if not is_sequence_table(table):
+        raise InputError("consistency takes the table that neo_lv.sequences returns.")
+    if measures is None:
+        measures = [name for name in table.columns if name in MEASURES and name != "lv_se"]
+    rows, numbers = table["row"].to_numpy(), table["sequence"].to_numpy()
+    first, second = two_of_each(rows, numbers, pair, rng)
+    found = {}
+    for name in [measures] if isinstance(measures, str) else measures:
+        values = numeric_column(table, name, "measures")
+        found[name] = summary = _spread(values, rows)
+        summary["correlation"] = correlation(values[first], values[second])
+        if np.isnan(summary["correlation"]) and not summary["reason"]:
+            summary["reason"] = "a correlation needs three units that have both sequences"
+        if name == "lv":
+            summary["mistyped"] = _mistyped(table, values, rows, model)
+    result = pd.DataFrame(found.values(), pd.Index(found, name="measure"), _COLUMNS)
+    result.attrs = {k: v for k, v in table.attrs.items() if k != "unit_ids"} | {"pair": pair}
+    return result
+
+
+def _spread(values: Floats, rows: Ints) -> dict[str, Any]:
+    known = ~np.isnan(values)
+    units = [v.to_numpy() for _, v in pd.Series(values[known]).groupby(rows[known]) if len(v) > 1]
+    if len(units) < 2:
+        reason = f"it needs two units with two sequences each, and has {len(units)}"
+        return {"n_units": len(units), "reason": reason}
+    summary: dict[str, Any] = {
+        "sd_within": np.mean([unit.std(ddof=1) for unit in units]),
+        "sd_between": np.std([unit.mean() for unit in units], ddof=1),
+        "sd_total": np.concatenate(units).std(ddof=1),
+        "n_units": len(units),
+    }
+    if not any(np.ptp(unit) for unit in units):
+        return summary | {"reason": "the measure does not vary within any unit"}
+    f, p_value = stats.f_oneway(*units)
+    return summary | {"f": f, "p_value": p_value, "reason": ""}
+
+
+def _mistyped(table: pd.DataFrame, lv: Floats, rows: Ints, model: Model) -> float:
+    units = classify(table, model=model)
+    own = units["firing_type"].to_numpy()[rows]
+    types, _ = Rule.from_dict(units.attrs["typing"][0]).apply(lv, np.full(len(lv), np.nan))
+    counted = (own != UNCLASSIFIED) & (units["n_sequences"].to_numpy()[rows] > 1)
+    return float(np.mean((types != own)[counted])) if counted.any() else np.nan

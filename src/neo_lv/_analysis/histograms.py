@@ -1,0 +1,245 @@
+"""Which firing patterns hide in a unit's autocorrelation?"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from neo_lv._analysis import results
+from neo_lv._analysis.results import Result, with_units
+from neo_lv._core import lags, limits
+from neo_lv._core.arrays import EDGE, Bools, Floats, Ints, Seed, generator, ratio
+from neo_lv._core.cleaning import Train
+from neo_lv._core.lags import HISTOGRAMS
+from neo_lv._core.quantity import positive_seconds
+from neo_lv._errors import InputError, check_choice, check_confidence, check_count
+from neo_lv._sources.opening import Reading, open_recording
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import quantities as pq
+
+_SELECTED_TIME = 0.04
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShuffleControl(Result):
+    """One histogram over many shuffles of the intervals. Arrays are units x bins."""
+
+    mean: Floats
+    low: Floats
+    """The band that holds the central share of the shuffles, bin by bin."""
+    high: Floats
+    order_dependent: Bools
+    """Where the real count is beyond what shuffling gives, corrected for the many bins."""
+
+    def __repr__(self) -> str:
+        n_units = self.order_dependent.any(axis=1).sum()
+        return f"ShuffleControl(order matters in {n_units} of {len(self.mean)} units)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IntervalHistograms(Result):
+    """Coyle's histograms: counts, units x bins. Bin k holds lags in (edges[k], edges[k + 1]]."""
+
+    isi: Ints
+    """Intervals to the next spike."""
+    autocorrelation: Ints
+    """Lags from each spike to every later one."""
+    cih: Ints
+    """The same from spikes whose next interval is at most the selected time."""
+    tcih: Ints
+    """The same from spikes whose previous and next intervals both exceed it."""
+    n_reference: dict[str, Ints]
+    """For each of these four names, the spikes of each unit that it counts from."""
+    exposure: Ints
+    """The spikes after which the unit was still observed at each lag."""
+    shuffled: dict[str, ShuffleControl]
+    """The controls of ``autocorrelation``, ``cih`` and ``tcih``; empty if not asked for."""
+    selected_time: "pq.Quantity"
+    """Per unit."""
+    edges: "pq.Quantity"
+    unit_ids: tuple[Any, ...]
+    annotations: dict[str, Any]
+
+    def __repr__(self) -> str:
+        a, (n_units, n_bins) = self.annotations, self.isi.shape
+        return (
+            f"IntervalHistograms({n_units} units x {n_bins} bins of {a['bin_size']:g} s, "
+            f"selected time {a['selected_time']}, {a['n_shuffles']} shuffles)"
+        )
+
+    def rates(self, histogram: str = "autocorrelation") -> "pq.Quantity":
+        """A histogram as a firing rate: counts per reference spike and second."""
+        check_choice("histogram", histogram, HISTOGRAMS)
+        seconds = self.n_reference[histogram][:, None] * self.annotations["bin_size"]
+        return with_units(ratio(getattr(self, histogram), seconds), "Hz")
+
+    def features(self) -> "pd.DataFrame":
+        """The features of Coyle's Table I, one row per unit, in seconds.
+
+        ``pattern`` is ``early peak then trough``, ``repeated peaks``, ``single peak``, ``flat``,
+        or ``unclassified`` for too few lags. ``peak_times`` and ``trough_time`` are centres of
+        bins of the autocorrelation; from ``baseline_start`` on nothing departs from its
+        baseline. ``isi_peak_time`` is the interval histogram's highest bin.
+        """
+        from neo_lv._core.patterns import find_features
+
+        size, edges = self.annotations["bin_size"], self.edges.magnitude
+        found = [
+            find_features(*unit, size)
+            for unit in zip(self.autocorrelation, self.exposure, strict=True)
+        ]
+        centres = edges[:-1] + size / 2
+        peak_times = (tuple(centres[list(f.peaks)].round(9).tolist()) for f in found)
+        columns = {
+            "pattern": np.array([f.pattern for f in found], object),
+            "peak_times": np.fromiter(peak_times, object, len(found)),
+            "trough_time": [np.nan if f.trough is None else centres[f.trough] for f in found],
+            "baseline_start": [
+                np.nan if f.baseline_start is None else edges[f.baseline_start] for f in found
+            ],
+            "isi_peak_time": np.where(
+                self.isi.any(axis=1), centres[self.isi.argmax(axis=1)], np.nan
+            ),
+            "selected_time": self.selected_time.magnitude,
+        }
+        return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """One row per unit and bin, with lags in seconds."""
+        cells = {name: getattr(self, name) for name in HISTOGRAMS}
+        for name, control in self.shuffled.items():
+            cells |= {f"{name}_shuffle_{part}": values for part, values in vars(control).items()}
+        lag = {"lag_start": self.edges[:-1], "lag_stop": self.edges[1:]}
+        return results.long_table(self.unit_ids, lag, cells, self.annotations)
+
+    def plot(
+        self, unit: Any = None, *, row: int | None = None, rates: bool = False, ax: Any = None
+    ) -> Any:
+        """Draw one unit's histograms, by id or by row, as counts or rates. Returns the axes."""
+        from neo_lv.plot._results import histograms
+
+        return histograms(self, results.row_of(self.unit_ids, unit, row), rates, ax)
+
+
+def interval_histograms(
+    source: Any,
+    *,
+    selected_time: Any = _SELECTED_TIME,
+    bin_size: Any = 0.01,
+    max_lag: Any = 1.0,
+    n_shuffles: int = 0,
+    confidence_level: float = 0.95,
+    rng: Seed = None,
+    **reading: Unpack[Reading],
+) -> IntervalHistograms:
+    """The interval histogram, autocorrelation, CIH and TCIH of each unit. Coyle (1970).
+
+    Parameters
+    ----------
+    source
+        As in `measure`.
+    selected_time
+        The interval that tells CIH spikes from TCIH spikes. ``"auto"`` takes, for each unit, the
+        end of the bin after its first autocorrelation peak, or 40 ms if it has none.
+    bin_size, max_lag
+        Whole bins up to `max_lag`. Lag zero is not counted.
+    n_shuffles
+        Also count this many shuffles of each unit's intervals, for the control. 200 will do.
+    confidence_level
+        Of the control's band and its test.
+
+    Examples
+    --------
+    >>> found = interval_histograms([0, 0.02, 0.1, 0.2], bin_size=0.05, max_lag=0.2)
+    >>> found.autocorrelation, found.cih, found.tcih
+    (array([[1, 3, 0, 2]]), array([[1, 1, 0, 1]]), array([[0, 1, 0, 0]]))
+    """
+    size, reach = positive_seconds(bin_size, "bin_size"), positive_seconds(max_lag, "max_lag")
+    n_bins = n_lag_bins(size, reach)
+    if isinstance(selected_time, str):
+        check_choice("selected_time, if not a time,", selected_time, ["auto"])
+    else:
+        selected_time = positive_seconds(selected_time, "selected_time")
+        if selected_time > max(reach, _SELECTED_TIME):
+            raise InputError(
+                f"selected_time ({selected_time:g} s) is past max_lag. Plain numbers are seconds."
+            )
+    check_confidence(confidence_level)
+    if n_shuffles != 0:  # With fewer, no bin could ever reach the level.
+        check_count("n_shuffles", n_shuffles, round(1 / (1 - confidence_level)) - 1, 100_000)
+        limits.check_size(
+            "Shuffles x bins", n_shuffles * n_bins, limits.MAX_WORK_CELLS, "Use fewer."
+        )
+    seed = int(generator(rng).integers(2**53))
+
+    with open_recording(source, **reading) as recording:
+        n_units = len(recording)
+        results.check_cells(n_units, n_bins)
+        counts, exposure = (
+            np.empty((4, n_units, n_bins), np.int64),
+            np.empty((n_units, n_bins), np.int64),
+        )
+        n_reference, selected = np.empty((4, n_units), np.int64), np.empty(n_units)
+        shape = (3 if n_shuffles else 0, n_units, n_bins)
+        controls = lags.Control(*np.empty((3, *shape)), np.empty(shape, bool))  # type: ignore[call-arg]
+
+        def fill(row: int, train: Train) -> None:
+            selected[row] = _auto(train, size, n_bins) if selected_time == "auto" else selected_time
+            found = lags.count_lags(train, selected[row], size, n_bins)
+            counts[:, row], n_reference[:, row], exposure[row] = found
+            if n_shuffles:
+                random = np.random.default_rng([seed, row])  # Its own, whichever thread runs it.
+                control = lags.shuffle_control(
+                    train, selected[row], size, found.counts, n_shuffles, confidence_level, random
+                )
+                for whole, part in zip(controls, control, strict=True):
+                    whole[:, row] = part
+
+        recording.map(fill)
+    return IntervalHistograms(
+        **dict(zip(HISTOGRAMS, counts, strict=True)),
+        n_reference=dict(zip(HISTOGRAMS, n_reference, strict=True)),
+        exposure=exposure,
+        shuffled={
+            name: ShuffleControl(*parts)
+            for name, *parts in zip(HISTOGRAMS[1:], *controls, strict=False)
+        },
+        selected_time=with_units(selected, "s"),
+        edges=edges_of(size, n_bins),
+        unit_ids=results.unit_ids(recording),
+        annotations=results.provenance(
+            recording,
+            selected_time=selected_time,
+            bin_size=size,
+            max_lag=reach,
+            n_shuffles=int(n_shuffles),
+            confidence_level=confidence_level,
+            rng=results.plain(rng) if isinstance(rng, int | np.integer | None) else "a generator",
+        ),
+    )
+
+
+def edges_of(bin_size: float, n_bins: int) -> "pq.Quantity":
+    return with_units(bin_size * np.arange(n_bins + 1), "s")
+
+
+def n_lag_bins(bin_size: float, max_lag: float) -> int:
+    hint = "Plain numbers are seconds."
+    limits.check_size("max_lag in seconds", max_lag, limits.MAX_LAG, hint)
+    n_bins = np.floor((max_lag + EDGE) / bin_size)
+    if n_bins < 1:
+        raise InputError(
+            f"bin_size ({bin_size:g} s) is longer than max_lag ({max_lag:g} s). {hint}"
+        )
+    results.check_cells(1, n_bins)
+    return int(n_bins)
+
+
+def _auto(train: Train, bin_size: float, n_bins: int) -> float:
+    from neo_lv._core.patterns import find_features
+
+    found = lags.count_lags(train, _SELECTED_TIME, bin_size, n_bins)
+    peaks = find_features(found.counts[1], found.exposure, bin_size).peaks
+    return (peaks[0] + 2) * bin_size if peaks else _SELECTED_TIME

@@ -1,0 +1,217 @@
+"""How irregularly does each unit fire?"""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from neo_lv._analysis.results import provenance, unit_table
+from neo_lv._core import cleaning
+from neo_lv._core.measures import MEASURES, Calculator, Settings, chosen
+from neo_lv._core.quantity import scalar_seconds
+from neo_lv._errors import InputError, check_count, warn
+from neo_lv._sources.from_arrays import ArrayRecording
+from neo_lv._sources.opening import Reading, open_recording
+from neo_lv._sources.recording import Recording, flag_words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def measure(
+    source: Any,
+    *,
+    measures: str | Iterable[str] | None = None,
+    intervals: Any = None,
+    unsorted: str = "split",
+    time_unit: Any = "s",
+    table: str | None = None,
+    keep_invalid: bool = False,
+    columns: str | Iterable[str] = (),
+    join: bool = False,
+    ddof: int = 1,
+    R: Any = 0.005,
+) -> "pd.DataFrame":
+    """Measure every unit of a source.
+
+    Parameters
+    ----------
+    source
+        Neo trains or their proxies; a `neo.Segment`, `Group` or `Block`; Elephant `Trials`; a
+        pynwb `Units` or `NWBFile`; the path or URL of an NWB file; a pynapple `TsGroup`; or
+        arrays of spike times.
+    measures
+        Names of measures, or ``"all"``. The default is LV, IR, CV, CV2, LvR and the burst
+        fraction.
+    intervals
+        Use only these periods: rows of start and stop, a `neo.Epoch`, or an NWB intervals table
+        or its name. No interval is taken across a gap between them.
+    unsorted
+        What to do where times step back: ``"split"`` the train there, ``"sort"`` it, or
+        ``"raise"``.
+    time_unit
+        What spike times without a unit count in: ``"s"``, ``"ms"``, ``"us"``, or the seconds
+        per sample. It applies to ``obs_intervals`` too, and to nothing else.
+    table
+        The name or path of the Units table, if a file has several.
+    keep_invalid
+        Keep the spikes in the file's ``invalid_times``.
+    columns
+        Columns of the units or their electrodes, or Neo annotations, to carry into the result,
+        such as ``"location"``.
+    join
+        Lay the periods end to end first, as Shinomoto et al. (2005) do. That makes intervals
+        which never occurred.
+    ddof
+        For CV: 1 as in the papers, 0 as in Elephant.
+    R
+        The refractoriness constant of LvR.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per unit in the source's order, indexed by unit id: the measures, ``n_isi``,
+        ``n_pairs`` and ``isi_flags``. NaN marks a unit too short for a measure. The parameters
+        are in ``.attrs``.
+
+    Examples
+    --------
+    >>> measure([[0, 1, 2, 3], [0, 1, 4, 5]], measures=["lv", "cv"])[["lv", "cv", "n_isi"]]
+          lv       cv  n_isi
+    id
+    0   0.00  0.00000      3
+    1   0.75  0.69282      3
+    """
+    settings = measure_settings(ddof, R)
+    calculator = Calculator(chosen(measures), settings)
+    with open_recording(
+        source,
+        intervals=intervals,
+        unsorted=unsorted,
+        time_unit=time_unit,
+        table=table,
+        keep_invalid=keep_invalid,
+    ) as recording:
+        extra = carried(recording, columns)
+        gathered = recording.map(lambda _, t: calculator.gather(cleaning.joined(t) if join else t))
+    values = calculator.columns(gathered)
+    values["isi_flags"] = np.array([flag_words(flags) for flags in recording.flags], object)
+    attrs = provenance(recording, **settings._asdict(), join=bool(join))
+    return unit_table(recording.ids, beside(values, extra), attrs)
+
+
+def measure_settings(ddof: int, R: Any) -> Settings:
+    check_count("ddof", ddof, 0, 1)
+    refractoriness = scalar_seconds(R, "R")
+    if not 0 <= refractoriness < 1:
+        raise InputError(f"R must be from 0 to 1 s; got {R!r}. Plain numbers are seconds here.")
+    return Settings(int(ddof), refractoriness)
+
+
+def carried(recording: Recording, columns: str | Iterable[str]) -> dict[str, np.ndarray]:
+    names = [columns] if isinstance(columns, str) else columns
+    return {name: recording.column(name) for name in names}
+
+
+def beside(ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Both sets of columns. A carried one that has a measure's name becomes `source_<name>`."""
+    return ours | {f"source_{name}" if name in ours else name: v for name, v in theirs.items()}
+
+
+def lv(train: Any, **reading: Unpack[Reading]) -> float:
+    """The local variation of one train, from its spike times.
+
+    The mean of 3 (a - b)² / (a + b)² over neighbouring intervals a and b: 0 for a regular
+    train and 1 for a Poisson train. Shinomoto, Shima & Tanji (2003), equation 2.2.
+    Other keywords are those of `measure`.
+
+    >>> round(lv([0.0, 0.1, 0.4, 0.5]), 6)
+    0.75
+    """
+    return _of_one_train("lv", train, Settings(), reading)
+
+
+def ir(train: Any, **reading: Unpack[Reading]) -> float:
+    """The irregularity IR of one train, from its spike times.
+
+    The mean of abs(ln b - ln a) over neighbouring intervals: 2 ln 2 for a Poisson train.
+    Davies, Gerstein & Baker (2006).
+
+    >>> round(ir([0.0, 0.1, 0.3]), 4)
+    0.6931
+    """
+    return _of_one_train("ir", train, Settings(), reading)
+
+
+def cv(train: Any, *, ddof: int = 1, **reading: Unpack[Reading]) -> float:
+    """The coefficient of variation of one train, from its spike times.
+
+    The SD of the intervals over their mean, with n - 1 in the variance as in Shinomoto, Shima &
+    Tanji (2003), equation 2.1. ``ddof=0`` gives Elephant's value.
+
+    >>> round(cv([0.0, 0.1, 0.4], ddof=0), 6)
+    0.5
+    """
+    return _of_one_train("cv", train, measure_settings(ddof, 0), reading)
+
+
+def cv2(train: Any, **reading: Unpack[Reading]) -> float:
+    """The local coefficient of variation CV2 of one train, from its spike times.
+
+    The mean of 2 abs(a - b) / (a + b) over neighbouring intervals: 1 for a Poisson train.
+    Holt, Softky, Koch & Douglas (1996).
+
+    >>> round(cv2([0.0, 0.1, 0.4]), 6)
+    1.0
+    """
+    return _of_one_train("cv2", train, Settings(), reading)
+
+
+def lvr(train: Any, *, R: Any = 0.005, **reading: Unpack[Reading]) -> float:
+    """The revised local variation LvR of one train, from its spike times.
+
+    The mean of 3 (a - b)² / (a + b)² (1 + 4R / (a + b)) over neighbouring intervals. A plain
+    `R` is in seconds, where Elephant takes milliseconds. Shinomoto et al. (2009).
+
+    >>> round(lvr([0.0, 0.1, 0.4]), 6)
+    0.7875
+    """
+    return _of_one_train("lvr", train, measure_settings(1, R), reading)
+
+
+def _of_one_train(name: str, train: Any, settings: Settings, reading: Reading) -> float:
+    calculator = Calculator([MEASURES[name]], settings)
+    with open_recording([train] if _is_empty_list(train) else train, **reading) as recording:
+        if len(recording) != 1:
+            raise InputError(
+                f"neo_lv.{name} takes one train, and this source has {len(recording)} units. "
+                "Use neo_lv.measure."
+            )
+
+        def gather(_: int, cleaned: cleaning.Train) -> tuple[float, ...]:
+            if cleaned.flags and isinstance(recording, ArrayRecording):
+                _check_not_intervals(name, recording)
+            return calculator.gather(cleaned)
+
+        (gathered,) = recording.map(gather)
+    value = calculator.columns(gathered)[name].item()
+    if np.isnan(value) and "unordered" not in recording.flags[0]:
+        warn(f"{name} is NaN: the train is too short. It needs at least three spikes in a row.")
+    return value
+
+
+def _is_empty_list(train: Any) -> bool:
+    return isinstance(train, list | tuple) and not train
+
+
+def _check_not_intervals(name: str, recording: Recording) -> None:
+    """Elephant's functions of these names take intervals, which rise and fall, or never change."""
+    times = next(recording.units())[0].times.astype(np.float64)
+    steps = np.diff(times[np.isfinite(times)])
+    wander = 4 * np.sum(steps < 0) > np.sum(steps != 0) and recording.unsorted != "sort"
+    if wander or (len(steps) >= 4 and not steps.any()):
+        raise InputError(
+            f"neo_lv.{name} takes spike times, and these values do not rise: they look like "
+            "intervals, which Elephant takes. Pass the train itself, or np.cumsum([0, *intervals]). "
+            'If they are spike times out of order, use unsorted="sort".'
+        )

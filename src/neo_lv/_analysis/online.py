@@ -1,0 +1,90 @@
+"""What type is this unit, so far?"""
+
+from typing import Any
+
+import numpy as np
+
+from neo_lv._core import cleaning, periods
+from neo_lv._core.firing_types import MIN_PAIRS, Model, model_rule
+from neo_lv._core.measures import Calculator, Settings, chosen
+from neo_lv._core.quantity import seconds
+from neo_lv._core.sums import Sums, sums_of
+from neo_lv._sources.recording import flag_words
+
+_MEMORY = 3  # Spikes: enough for the next pair, and its covariance with the last one.
+
+
+class OnlineTyper:
+    """Types one unit while its spikes come in, as Shinomoto, Shima & Tanji (2003) propose.
+
+    At any moment it agrees with `measure` and `classify` on the spikes so far, in constant
+    memory. `model` is as in `classify`; the default is the published cutoffs. Feed a NaN to
+    mark a gap.
+
+    >>> typer = OnlineTyper()
+    >>> typer.feed(np.arange(200) * 0.05)
+    >>> typer.feed(10.0)
+    >>> typer.firing_type, typer.n_isi
+    ('quasi-regular', 200)
+    """
+
+    def __init__(self, model: Model = None) -> None:
+        self._rule = model_rule("published" if model is None else model)
+        self._recent = np.empty(0)
+        self._sums = np.zeros(len(Sums._fields))
+        self._steps = np.zeros(len(cleaning.Steps._fields), np.int64)
+
+    def feed(self, times: Any) -> None:
+        """Take the next spike time, or several."""
+        stream = np.r_[self._recent, np.ravel(seconds(times, "times"))]
+        # What the recent spikes gave on their own has been counted before.
+        for sign, spikes in ((-1, self._recent), (1, stream)):
+            train, steps = cleaning.cut(spikes, periods.ALWAYS)
+            self._sums += sign * np.array(sums_of(train))
+            self._steps += sign * np.array(steps)
+        last_run = train.times[train.bounds[-2:][0] :]
+        is_open = not len(stream) or np.isfinite(stream[-1])
+        self._recent = np.r_[last_run[-_MEMORY:], [] if is_open else [np.nan]]
+
+    @property
+    def lv(self) -> float:
+        """The LV so far; NaN before the third spike."""
+        return self._measured()["lv"].item()
+
+    @property
+    def lv_se(self) -> float:
+        """Its standard error."""
+        return self._measured()["lv_se"].item()
+
+    @property
+    def n_isi(self) -> int:
+        """The intervals used so far."""
+        return self._measured()["n_isi"].item()
+
+    @property
+    def firing_type(self) -> str:
+        """The type so far; ``unclassified`` before 99 pairs of intervals."""
+        return self._typed()[0].item()
+
+    @property
+    def confidence(self) -> float:
+        """The probability that the true LV lies within that type's cutoffs."""
+        return self._typed()[1].item()
+
+    @property
+    def flags(self) -> str:
+        """What was wrong with the spike times, as in ``isi_flags``."""
+        return flag_words(frozenset(cleaning.Steps(*self._steps).flags()))
+
+    def __repr__(self) -> str:
+        return f"OnlineTyper({self.firing_type}: LV {self.lv:.3f} from {self.n_isi} intervals)"
+
+    def _measured(self) -> dict[str, np.ndarray]:
+        is_usable = not cleaning.Steps(*self._steps).unordered
+        return Calculator(chosen("lv"), Settings()).columns(self._sums * is_usable)
+
+    def _typed(self) -> tuple[np.ndarray, np.ndarray]:
+        now = self._measured()
+        return self._rule.apply(
+            np.where(now["n_pairs"] >= MIN_PAIRS, now["lv"], np.nan), now["lv_se"]
+        )

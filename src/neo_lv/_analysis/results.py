@@ -1,0 +1,154 @@
+"""What all results share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from neo_lv._core import limits
+from neo_lv._errors import InputError, InputTypeError, listing
+from neo_lv._sources.recording import Recording
+from neo_lv._version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    """Base of the frozen dataclasses. Two are equal if their public fields are, NaN included."""
+
+    def __eq__(self, other: object) -> bool:
+        names = [f.name for f in fields(self) if f.compare]  # type: ignore[arg-type]
+        return type(other) is type(self) and all(
+            _same(getattr(self, name), getattr(other, name)) for name in names
+        )
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, np.ndarray):
+        return np.array_equal(np.asarray(a), np.asarray(b), equal_nan=a.dtype.kind == "f")
+    if isinstance(a, dict):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    return bool(a == b or (a != a and b != b))
+
+
+def with_units(values: Any, unit: str) -> Any:
+    import quantities as pq
+
+    return pq.Quantity(values, unit)
+
+
+def provenance(recording: Recording, **parameters: Any) -> dict[str, Any]:
+    """Plain values only, so that they survive JSON, Parquet and NIX."""
+    return {**parameters, **recording.parameters, "neo_lv_version": __version__}
+
+
+def unit_ids(recording: Recording) -> tuple[Any, ...]:
+    return tuple(map(plain, recording.ids))
+
+
+def plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def unit_table(
+    ids: Sequence[Any] | np.ndarray, columns: Mapping[Any, Any], attrs: dict[str, Any]
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    index = pd.Index(ids, name="id", tupleize_cols=False)
+    cells = {k: np.fromiter(v, object, len(v)) if np.ndim(v) > 1 else v for k, v in columns.items()}
+    table = pd.DataFrame(cells, index=index)
+    table.attrs = attrs
+    return table
+
+
+def long_table(
+    ids: Sequence[Any],
+    per_bin: Mapping[str, Any],
+    per_cell: Mapping[str, Any],
+    attrs: dict[str, Any],
+) -> "pd.DataFrame":
+    """One row per unit and bin."""
+    n_bins = len(next(iter(per_bin.values())))
+    columns = {name: np.tile(np.asarray(values), len(ids)) for name, values in per_bin.items()}
+    columns |= {name: np.asarray(values).ravel() for name, values in per_cell.items()}
+    return unit_table([unit for unit in ids for _ in range(n_bins)], columns, dict(attrs))
+
+
+def row_of(ids: Sequence[Any], unit: Any, row: int | None) -> int:
+    """The row that a plot was asked for: by id, by number, or else the first."""
+    rows = range(len(ids))
+    if unit is not None:
+        found = [i for i in rows if ids[i] == unit]
+        if len(found) != 1:
+            raise InputError(
+                f"{len(found)} units have the id {unit!r}. Choose among {listing(ids, 10)}, "
+                "or by number with row=."
+            )
+        return found[0]
+    if (row or 0) not in rows:
+        raise InputError(f"row must be from 0 to {len(ids) - 1}; got {row!r}.")
+    return row or 0
+
+
+def check_cells(n_rows: int, n_bins: float) -> None:
+    limits.check_size(
+        "Units x bins", max(n_rows, 1) * n_bins, limits.MAX_CELLS, "Use wider bins or fewer units."
+    )
+
+
+def table_column(table: "pd.DataFrame", given: Any, what: str) -> np.ndarray:
+    """A value for each row of a table: one of its columns by name, or the user's own values."""
+    if not hasattr(table, "columns"):
+        raise InputTypeError(
+            f"Expected a table from neo_lv.measure; got a {type(table).__name__}. Measure first."
+        )
+    if isinstance(given, str):
+        if given not in table.columns:
+            raise InputError(
+                f"{what}: the table has no column {given!r}; it has {listing(table.columns)}. "
+                f"Ask measure for it, with measures= or columns=[{given!r}]."
+            )
+        return table[given].to_numpy()
+    return per_row(given, table.index, what)
+
+
+def per_row(given: Any, ids: Any, what: str) -> np.ndarray:
+    """The user's value for each unit. A Series with the same ids in another order is aligned."""
+    if hasattr(given, "reindex") and given.index.is_unique and set(given.index) == set(ids):
+        given = given.reindex(list(ids))
+    values = np.asarray(given)
+    if values.shape != (len(ids),):
+        raise InputError(
+            f"{what} needs one value for each of the {len(ids)} rows; got the shape {values.shape}."
+        )
+    return values
+
+
+def numeric_column(table: "pd.DataFrame", given: Any, what: str) -> np.ndarray:
+    values = table_column(table, given, what)
+    try:
+        return values.astype(np.float64)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{what} must be numbers ({error}).") from error
+
+
+def groups_of(labels: np.ndarray, what: str) -> dict[Any, np.ndarray]:
+    """The rows of each label, in sorted order; those with no label come last, under None."""
+    import pandas as pd
+
+    try:
+        codes, names = pd.factorize(labels, sort=True)
+    except TypeError as error:
+        raise InputError(f"{what} must give each unit one label, not a list ({error}).") from error
+    order = np.argsort(codes, kind="stable")
+    missing, *rows = np.split(order, np.searchsorted(codes[order], np.arange(len(names))))
+    found = {_label(name): group for name, group in zip(names, rows, strict=True)}
+    return found | ({None: missing} if len(missing) else {})
+
+
+def _label(name: Any) -> Any:
+    name = plain(name)
+    return name if isinstance(name, str | int | float) else str(getattr(name, "name", name))

@@ -1,0 +1,71 @@
+"""How wide is each unit's spike?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neo_lv._analysis import results
+from neo_lv._core.arrays import Floats
+from neo_lv._core.quantity import hertz
+from neo_lv._errors import InputError
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.recording import Waveform
+
+
+def spike_widths(
+    source: Any, *, sampling_rate: Any = None, table: str | None = None
+) -> pd.DataFrame:
+    """The time from the trough of each unit's mean spike to the next peak.
+
+    It is read from ``waveform_mean`` or from Neo's ``waveforms``, on the channel with the
+    deepest trough, and refined between samples by a parabola. Shinomoto et al. (2005), Figure 9.
+
+    Parameters
+    ----------
+    sampling_rate
+        Of the waveforms, where the source does not say it or says it wrongly.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per unit: ``spike_width`` in seconds, and the ``reason`` for a NaN.
+
+    Examples
+    --------
+    >>> import neo, quantities as pq
+    >>> shape = np.array([[[0, -1, -4, -1, 1, 2, 1, 0]]]) * pq.uV
+    >>> train = neo.SpikeTrain([1], units="s", t_stop=2, waveforms=shape, sampling_rate=10 * pq.kHz)
+    >>> spike_widths(train)["spike_width"].round(6).tolist()
+    [0.0003]
+    """
+    rate = None if sampling_rate is None else float(hertz(sampling_rate, "sampling_rate"))
+    if rate is not None and not 0 < rate < np.inf:
+        raise InputError(f"sampling_rate must be above 0; got {sampling_rate!r}.")
+    with open_recording(source, table=table) as recording:
+        found = [_width(waveform, rate) for waveform in recording.waveforms()]
+    columns = {"spike_width": [w for w, _ in found], "reason": [reason for _, reason in found]}
+    return results.unit_table(
+        recording.ids, columns, results.provenance(recording, sampling_rate=rate)
+    )
+
+
+def _width(waveform: Waveform | None, rate: float | None) -> tuple[float, str]:
+    if waveform is None or not np.isfinite(waveform.samples).any():
+        return np.nan, "no waveform"
+    rate = rate or waveform.sampling_rate
+    if not rate > 0:
+        return np.nan, "the waveform has no sampling rate; give sampling_rate="
+    samples = waveform.samples
+    trough, channel = np.unravel_index(np.nanargmin(samples), samples.shape)
+    trace = samples[:, channel]
+    peak = trough + np.nanargmax(trace[trough:])
+    if trough == 0 or peak == trough or peak >= np.flatnonzero(~np.isnan(trace))[-1]:
+        return np.nan, "the waveform has no trough followed by a peak"
+    return (_vertex(trace, peak) - _vertex(trace, trough)) / rate, ""
+
+
+def _vertex(trace: Floats, i: Any) -> float:
+    before, at, after = trace[i - 1 : i + 2]
+    bend = before - 2 * at + after
+    return float(i + (before - after) / (2 * bend) if abs(bend) > 0 else i)

@@ -1,0 +1,236 @@
+"""The one place where spike times are cleaned and cut into runs.
+
+A run ends at a gap in observation, a NaN, or a step back in time. Within a run times rise
+strictly, and no interval, pair or lag is ever taken from one run to the next.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from neo_lv._core import periods
+from neo_lv._core.arrays import EDGE, Floats, Ints
+from neo_lv._core.compiled import kernel
+from neo_lv._errors import InputError
+
+UNSORTED = ("split", "sort", "raise")
+
+# Each flag, and what the one warning about it says of the units that have it.
+FLAGS = {
+    "steps_back": "spike times step back in time. No interval is taken across a step; "
+    'if the times are merely out of order, use unsorted="sort"',
+    "unordered": "over a quarter of the steps go back in time, so nothing was measured. "
+    'If these are spike times out of order, use unsorted="sort"',
+    "sorted": "spike times stepped back in time and were sorted, as asked",
+    "duplicates": "equal spike times were counted as one spike",
+    "non_finite": "NaN or infinite times were dropped, and no interval is taken across them",
+    "outside_observation": "spikes outside obs_intervals were left out",
+    "bad_obs_intervals": "obs_intervals that hold NaN or end before they start were ignored",
+    "coarse_float32": "spike times are stored as float32 or coarser, with a rounding step over "
+    "1% of the median interval. Export them again as float64",
+}
+
+
+class Train(NamedTuple):
+    """A clean spike train. Run k is `times[bounds[k]:bounds[k + 1]]`, and none is empty."""
+
+    times: Floats
+    bounds: Ints
+    observed: Floats
+    flags: frozenset[str] = frozenset()
+    segments: tuple["Train", ...] = ()  # Where a unit comes in pieces, each on its own clock.
+
+    @property
+    def parts(self) -> tuple["Train", ...]:
+        return self.segments or (self,)
+
+    def gaps(self) -> Floats:
+        """The interval after each spike; NaN after the last spike of a run."""
+        gaps = np.empty_like(self.times)
+        gaps[:-1] = np.diff(self.times)
+        gaps[self.bounds[1:] - 1] = np.nan
+        return gaps
+
+
+class Steps(NamedTuple):
+    """What `cut` met on its way."""
+
+    total: int = 0
+    back: int = 0
+    equal: int = 0
+    non_finite: int = 0
+    outside: int = 0
+
+    @property
+    def unordered(self) -> bool:
+        return 4 * self.back > self.total
+
+    def flags(self) -> set[str]:
+        found = {
+            "unordered" if self.unordered else "steps_back": self.back,
+            "duplicates": self.equal,
+            "non_finite": self.non_finite,
+            "outside_observation": self.outside,
+        }
+        return {flag for flag, count in found.items() if count}
+
+
+def clean(
+    times: Floats,
+    observed: Floats = periods.ALWAYS,
+    wanted: Floats = periods.ALWAYS,
+    unsorted: str = "split",
+) -> Train:
+    """Keep the spikes in periods both observed and wanted. Only unobserved ones earn a flag."""
+    if _is_one_run(times, observed):
+        train = Train(times, np.array([0, len(times)]), observed)
+    else:
+        train = _repaired(times, observed, unsorted)
+    return train if wanted is periods.ALWAYS else restricted(train, wanted)
+
+
+def _repaired(times: Floats, observed: Floats, unsorted: str) -> Train:
+    train, steps = cut(times, observed)
+    flags = steps.flags()
+    if steps.back and unsorted == "raise":
+        raise InputError(
+            f"spike times step back in time {steps.back} times. Use "
+            'unsorted="split" to take no interval across a step, or "sort" to sort them.'
+        )
+    if steps.back and unsorted == "sort":
+        train, steps = cut(_sorted(times), observed)
+        flags = steps.flags() | {"sorted"}
+    elif steps.unordered:
+        train = Train(times[:0], np.zeros(1, np.int64), observed[:0])
+    return train._replace(flags=frozenset(flags))
+
+
+def _sorted(times: Floats) -> Floats:
+    """Sort, leaving each NaN behind the spike that it followed."""
+    finite = np.isfinite(times)
+    leader = np.maximum.accumulate(np.where(finite, np.arange(len(times)), 0))
+    return times[np.argsort(times[leader], kind="stable")]
+
+
+def restricted(train: Train, wanted: Floats) -> Train:
+    """The same train within the wanted periods."""
+    if train.segments:
+        return merged([restricted(segment, wanted) for segment in train.segments])
+    inside, _ = cut(marked(train.times, train.bounds[1:-1]), wanted)
+    return inside._replace(observed=periods.intersection(train.observed, wanted), flags=train.flags)
+
+
+def marked(times: Floats, run_starts: Ints) -> Floats:
+    """The times with a NaN before each start of a run, so that `cut` finds those runs again."""
+    return np.insert(times, run_starts, np.nan) if len(run_starts) else times
+
+
+def merged(segments: Sequence[Train]) -> Train:
+    """One unit from its segments, each of which starts a new run."""
+    if len(segments) == 1:
+        return segments[0]
+    lengths = np.concatenate([np.diff(segment.bounds) for segment in segments])
+    return Train(
+        np.concatenate([segment.times for segment in segments]),
+        np.r_[0, np.cumsum(lengths)],
+        np.concatenate([segment.observed for segment in segments]),
+        frozenset().union(*(segment.flags for segment in segments)),
+        tuple(segments),
+    )
+
+
+def joined(train: Train) -> Train:
+    """Lay the observed periods end to end, as Shinomoto et al. (2005, Figure 5A) do.
+
+    This makes intervals that never occurred. Runs still end at a NaN or a step back.
+    """
+    pieces, elapsed = [np.empty(0)], 0.0
+    for part in train.parts:
+        observed = periods.bounded(part.observed, part.times)
+        lengths = observed[:, 1] - observed[:, 0]
+        period = periods.containing(observed, part.times)
+        times = part.times - observed[period, 0] + (elapsed + np.cumsum(lengths) - lengths)[period]
+        starts = part.bounds[1:-1]
+        pieces.append(marked(times, starts[period[starts] <= period[starts - 1]]))
+        elapsed += lengths.sum()
+    times = np.concatenate(pieces)
+    # A spike that ends one period and a spike that starts the next now fall together.
+    times = times[~(np.abs(np.diff(times, prepend=-np.inf)) <= EDGE)]
+    whole, _ = cut(times, periods.ALWAYS)
+    return whole._replace(observed=np.array([[0.0, elapsed]]), flags=train.flags)
+
+
+def is_too_coarse(stored: np.ndarray) -> bool:
+    """Whether times stored in a narrow float have lost the detail that their intervals need."""
+    if stored.dtype.kind != "f" or stored.dtype.itemsize >= 8:
+        return False
+    finite = stored[np.isfinite(stored)]
+    if len(finite) < 2:
+        return False
+    step = np.spacing(np.abs(finite).max())
+    return bool(step > 0.01 * np.median(np.abs(np.diff(finite.astype(np.float64)))))
+
+
+def cut(times: Floats, observed: Floats) -> tuple[Train, Steps]:
+    kept, bounds = np.empty(len(times)), np.empty(len(times) + 1, np.int64)
+    n_kept, n_runs, counts = _cut(times, observed, kept, bounds)
+    return Train(kept[:n_kept], bounds[: n_runs + 1].copy(), observed), Steps(*counts)
+
+
+@kernel()
+def _is_one_run(times: Floats, observed: Floats) -> bool:
+    if len(times) == 0 or len(observed) != 1:
+        return False
+    earlier, later = times[:-1], times[1:]
+    rising = 0
+    for i in range(len(later)):
+        rising += later[i] > earlier[i]
+    return (
+        rising == len(later)
+        and times[0] - observed[0, 0] >= -EDGE
+        and observed[0, 1] - times[-1] >= -EDGE
+    )
+
+
+@kernel()
+def _cut(
+    times: Floats, observed: Floats, kept: Floats, bounds: Ints
+) -> tuple[int, int, tuple[int, int, int, int, int]]:
+    n_kept = n_runs = total = back = equal = non_finite = outside = 0
+    previous, in_run = np.nan, False
+    start, stop = np.inf, -np.inf  # Of the period that the last spike was in.
+    for t in times:
+        if not abs(t) < np.inf:
+            non_finite += 1
+            in_run = False
+            continue
+        step, previous = t - previous, t
+        total += step == step
+        if step < 0:
+            back += 1
+            in_run = False
+        elif step == 0 and in_run:
+            equal += 1
+            continue
+        if not start <= t <= stop:
+            in_run = False
+            low, high = 0, len(observed)
+            while low < high:
+                middle = (low + high) // 2
+                if observed[middle, 1] + EDGE < t:
+                    low = middle + 1
+                else:
+                    high = middle
+            if low == len(observed) or t < observed[low, 0] - EDGE:
+                outside += 1
+                continue
+            start, stop = observed[low, 0] - EDGE, observed[low, 1] + EDGE
+        if not in_run:
+            bounds[n_runs] = n_kept
+            n_runs += 1
+            in_run = True
+        kept[n_kept] = t
+        n_kept += 1
+    bounds[n_runs] = n_kept
+    return n_kept, n_runs, (total, back, equal, non_finite, outside)

@@ -1,0 +1,78 @@
+"""A clock that runs at a unit's smoothed, trial-averaged rate.
+
+On it, a change of rate that repeats from trial to trial no longer makes intervals unequal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from neo_lv._core.arrays import Floats
+from neo_lv._core.windows import Aligned, histogram
+
+_CELL = 0.002
+_MOST_CELLS = 2**14
+_FOLDS = 8
+_MARGIN_INTERVALS = 6  # The pairs of the outer bins reach this far past the window, at most.
+_UNDERSMOOTHING = 0.5
+
+
+class Clock(NamedTuple):
+    """`readings[k]` is the clock at `start + k * cell`. With no readings, it is plain time."""
+
+    readings: Floats = np.empty(0)
+    start: float = 0.0
+    cell: float = 1.0
+    width: float = np.inf  # SD of the Gaussian that smoothed the rate.
+
+
+def fit_clock(aligned: Aligned, width: float | None) -> Clock:
+    bins, n_spikes = aligned.bins, aligned.counts.sum()
+    if not n_spikes:
+        return Clock()
+    length = bins.stops[-1] - bins.starts[0]
+    mean_interval = aligned.seen.sum() * bins.size / n_spikes
+    margin = min(_MARGIN_INTERVALS * mean_interval, max(length, 2.0))
+    start, span = bins.starts[0] - margin, length + 2 * margin
+    cell = max(min(_CELL, (width or np.inf) / 2), span / _MOST_CELLS)
+    n_cells = int(np.ceil(span / cell))
+    counts, exposure = histogram(aligned, start, cell, n_cells, min(_FOLDS, len(aligned.events)))
+    if not exposure.any():
+        return Clock()
+
+    size = fft.next_fast_len(2 * n_cells, real=True)  # Padded, so that the ends do not wrap round.
+    frequencies = 2 * np.pi * fft.rfftfreq(size, cell)
+    if width is None:
+        surprise = counts - exposure * (counts.sum() / exposure.sum())
+        width = _chosen_width(fft.rfft(surprise, size), frequencies, cell, span)
+    if np.isinf(width):
+        return Clock()
+    totals = np.stack([counts.sum(axis=0), exposure.sum(axis=0)])
+    smooth = fft.irfft(fft.rfft(totals, size) * _gaussian(frequencies, width), size)[:, :n_cells]
+    mean = totals[0].sum() / totals[1].sum()
+    rate = np.where(smooth[1] > 1e-3, smooth[0] / np.maximum(smooth[1], 1e-3), mean)
+    return Clock(np.r_[0, np.cumsum(np.maximum(rate / mean, 1e-3))], start, cell, width)
+
+
+def _gaussian(frequencies: Floats, width: float | Floats) -> Floats:
+    return np.exp(-0.5 * np.minimum((frequencies * width) ** 2, 200))
+
+
+def _chosen_width(spectra: np.ndarray, frequencies: Floats, cell: float, span: float) -> float:
+    """The width, by cross-validation between folds of trials; infinite for a steady rate.
+
+    What the folds have in common is the true change of rate, and what one has alone is noise.
+    By Parseval's theorem the squared error of each width follows from their spectra.
+    """
+    n_folds = len(spectra)
+    if n_folds < 2:
+        return np.inf
+    total = np.abs(spectra.sum(axis=0)) ** 2
+    shared = (total - (np.abs(spectra) ** 2).sum(axis=0)) * n_folds / (n_folds - 1)
+    widths = np.geomspace(2 * cell, max(span / 4, 2 * cell), 16)
+    filters = _gaussian(frequencies, widths[:, None])
+    errors = (filters * (filters * total - 2 * shared)).sum(axis=1)
+    # An interval averages the clock's noise away but keeps its blur, so the best width for
+    # intervals is narrower than the best for the rate itself.
+    return float(widths[errors.argmin()] * _UNDERSMOOTHING) if errors.min() < 0 else np.inf

@@ -1,0 +1,18 @@
+"""Sizes past which a request is refused before any work is done."""
+
+from neo_lv._errors import InputError
+
+MAX_UNITS = 1_000_000
+MAX_SPIKES_PER_UNIT = 100_000_000
+MAX_SPIKES = 20_000_000_000
+MAX_TABLE_VALUES = 100_000_000  # in one column that is read whole
+MAX_CELLS = 50_000_000  # units x bins of a result
+MAX_WORK_CELLS = 20_000_000  # trials x bins, or shuffles x bins, of one unit
+MAX_LAG = 100  # seconds
+MAX_CHUNK_BYTES = 2**31
+MAX_METADATA_BYTES = 2**28
+
+
+def check_size(what: str, size: float, limit: float, way_out: str) -> None:
+    if not size <= limit:
+        raise InputError(f"{what}: {size:,.0f} is over the limit of {limit:,}. {way_out}")

@@ -1,0 +1,205 @@
+"""Every measure, declared once. Columns, descriptions, help and the manual's table follow."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from neo_lv._core import papers, periods
+from neo_lv._core.arrays import Floats, correlation, ratio
+from neo_lv._errors import InputError, check_choice
+
+if TYPE_CHECKING:  # The command's help reads this module, and must not wait for Numba.
+    from neo_lv._core.cleaning import Train
+    from neo_lv._core.sums import Sums
+
+
+class Settings(NamedTuple):
+    ddof: int = 1
+    R: float = 0.005
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A measure is computed either from the shared `Sums` (fast) or from the train itself."""
+
+    name: str
+    description: str
+    formula: str
+    citation: str = ""
+    from_sums: Callable[["Sums", Settings], Floats] | None = None
+    from_train: Callable[["Train"], float] | None = None
+    unit: str = ""
+
+
+def _lv_se(s: "Sums", _: Settings) -> Floats:
+    # Neighbouring terms share an interval, so their covariance adds to the variance of the
+    # mean. For independent intervals it cannot be negative, so a negative estimate counts as 0.
+    mean = ratio(s.lv, s.n_pairs)
+    variance = np.maximum(s.lv2 - s.lv * mean, 0)
+    covariance = s.lv_neighbours - mean * (2 * s.lv - s.lv_ends) + s.n_neighbours * mean**2
+    return np.sqrt(ratio(variance + 2 * np.maximum(covariance, 0), s.n_pairs * (s.n_pairs - 1)))
+
+
+def _cv(s: "Sums", settings: Settings) -> Floats:
+    degrees = np.where(s.n_isi > 1, s.n_isi - settings.ddof, 0)
+    return np.sqrt(ratio(s.deviation2, degrees)) / ratio(s.length, s.n_isi)
+
+
+def _skewness(train: "Train") -> float:
+    gaps = train.gaps()
+    intervals = gaps[~np.isnan(gaps)]
+    if len(intervals) < 3 or _is_clockwork(intervals):
+        return np.nan
+    deviations = intervals - intervals.mean()
+    return float(np.mean(deviations**3) / np.mean(deviations**2) ** 1.5)
+
+
+def _serial_correlation(train: "Train") -> float:
+    gaps = train.gaps()
+    return np.nan if _is_clockwork(gaps[~np.isnan(gaps)]) else correlation(gaps[:-1], gaps[1:])
+
+
+def _is_clockwork(intervals: Floats) -> bool:
+    """Whether the intervals differ by rounding alone, whose shape would mean nothing."""
+    return not len(intervals) or bool(np.ptp(intervals) <= 1e-8 * intervals.max())
+
+
+def _firing_rate(train: "Train") -> float:
+    spikes, seconds = 0, 0.0
+    for part in train.parts:
+        seconds += np.diff(periods.bounded(part.observed, part.times)).sum()
+        # Where the first and last spike stand in for the ends, n spikes span n - 1 intervals.
+        open_ended = np.isinf(part.observed).sum() == 2
+        spikes += max(len(part.times) - int(open_ended), 0)
+    return float(ratio(spikes, seconds))
+
+
+_OVER_PAIRS = "mean over pairs of neighbouring intervals (a, b) of "
+
+MEASURES = {
+    measure.name: measure
+    for measure in [
+        Measure(
+            "lv",
+            "Local variation LV: 0 for a regular train, 1 for Poisson, up to 3 for bursts",
+            _OVER_PAIRS + "3 (a-b)^2 / (a+b)^2",
+            papers.SHINOMOTO_2003,
+            lambda s, _: ratio(s.lv, s.n_pairs),
+        ),
+        Measure(
+            "lv_se",
+            "Standard error of LV",
+            "from the variance of the LV terms and the covariance of neighbouring terms",
+            from_sums=_lv_se,
+        ),
+        Measure(
+            "ir",
+            "Irregularity IR: 0 for a regular train, 1.386 for Poisson",
+            _OVER_PAIRS + "abs(ln b - ln a)",
+            papers.DAVIES_2006,
+            lambda s, _: ratio(s.ir, s.n_pairs),
+        ),
+        Measure(
+            "cv",
+            "Coefficient of variation CV: 1 for Poisson; grows when the rate changes",
+            "SD of the intervals, with n - ddof in the variance, over their mean",
+            papers.SHINOMOTO_2003,
+            _cv,
+        ),
+        Measure(
+            "cv2",
+            "Local coefficient of variation CV2: 0 for a regular train, 1 for Poisson",
+            _OVER_PAIRS + "2 abs(a-b) / (a+b)",
+            papers.HOLT_1996,
+            lambda s, _: ratio(s.cv2, s.n_pairs),
+        ),
+        Measure(
+            "lvr",
+            "Revised local variation LvR: LV, allowing for a refractory period R",
+            _OVER_PAIRS + "3 (a-b)^2 / (a+b)^2 x (1 + 4R / (a+b))",
+            papers.SHINOMOTO_2009,
+            lambda s, settings: ratio(s.lv + 4 * settings.R * s.lv_per_length, s.n_pairs),
+        ),
+        Measure(
+            "burst_fraction",
+            "Rate of bursts Rb",
+            "share of pairs of neighbouring intervals that are both under 5 ms",
+            papers.SHINOMOTO_2005,
+            lambda s, _: ratio(s.bursts, s.n_pairs),
+        ),
+        Measure(
+            "skewness",
+            "Skewness SK of the intervals: 2 for Poisson",
+            "third central moment over the second to the power 1.5, uncorrected",
+            papers.SHINOMOTO_2005,
+            from_train=_skewness,
+        ),
+        Measure(
+            "serial_correlation",
+            "Serial correlation COR: 0 if intervals are independent",
+            "Pearson's r over pairs of neighbouring intervals",
+            papers.SHINOMOTO_2005,
+            from_train=_serial_correlation,
+        ),
+        Measure(
+            "mean_isi",
+            "Mean interspike interval",
+            "sum of the intervals over their number",
+            from_sums=lambda s, _: ratio(s.length, s.n_isi),
+            unit="s",
+        ),
+        Measure(
+            "firing_rate",
+            "Mean firing rate",
+            "spikes over observed time; if that is unknown, from the first to the last spike",
+            from_train=_firing_rate,
+            unit="Hz",
+        ),
+    ]
+}
+DEFAULT_MEASURES = ("lv", "lv_se", "ir", "cv", "cv2", "lvr", "burst_fraction")
+
+
+def chosen(names: str | Iterable[str] | None) -> list[Measure]:
+    """The measures that `measures=` asks for. LV always brings its standard error."""
+    if names is None:
+        names = DEFAULT_MEASURES
+    elif isinstance(names, str):
+        names = MEASURES if names == "all" else [names]
+    found = {}
+    for name in names:
+        check_choice("Each of measures", name, MEASURES)
+        found[name] = MEASURES[name]
+        if name == "lv":
+            found["lv_se"] = MEASURES["lv_se"]
+    if not found:
+        raise InputError("measures is empty. Name at least one, or leave it out for the default.")
+    return list(found.values())
+
+
+class Calculator:
+    """Measures many trains: `gather` from each, on any thread, then `columns` from all."""
+
+    def __init__(self, measures: Sequence[Measure], settings: Settings) -> None:
+        from neo_lv._core.sums import Sums, sums_of
+
+        self._sums, self._sums_of = Sums, sums_of
+        self._measures, self._settings = measures, settings
+        self._direct = [m.from_train for m in measures if m.from_train]
+
+    def gather(self, train: "Train") -> tuple[float, ...]:
+        return self._sums_of(train) + tuple(function(train) for function in self._direct)
+
+    def columns(self, gathered: Any) -> dict[str, np.ndarray]:
+        n_sums = len(self._sums._fields)
+        table = np.array(gathered, np.float64).reshape(-1, n_sums + len(self._direct)).T
+        sums, direct = self._sums(*table[:n_sums]), iter(table[n_sums:])
+        columns: dict[str, np.ndarray] = {
+            m.name: m.from_sums(sums, self._settings) if m.from_sums else next(direct)
+            for m in self._measures
+        }
+        columns["n_isi"] = sums.n_isi.astype(np.int64)
+        columns["n_pairs"] = sums.n_pairs.astype(np.int64)
+        return columns

@@ -1,0 +1,90 @@
+"""Errors and warnings. Each error is a `NeoLVError` and the fitting built-in."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType, ModuleType
+from typing import Any
+
+
+class NeoLVError(Exception):
+    """Base of every error that bad input causes."""
+
+
+class NeoLVWarning(UserWarning):
+    """Something in the input was left out, repaired or looks wrong."""
+
+
+class InputError(NeoLVError, ValueError):
+    """A value, or the content of a file, cannot be used."""
+
+
+class InputTypeError(NeoLVError, TypeError):
+    """An argument is of a kind that neo_lv does not take."""
+
+
+class NoUnitsError(InputError):
+    """A sound NWB file holds no spike times. A survey skips such files."""
+
+
+class FileError(NeoLVError, OSError):
+    """A file or server cannot be read or written."""
+
+
+class MissingFileError(FileError, FileNotFoundError):
+    """A file or remote object does not exist."""
+
+
+class AccessError(FileError, PermissionError):
+    """A file is read-only or in use, or a server denies access."""
+
+
+class MissingExtraError(NeoLVError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the caller's line rather than at ours."""
+    package = os.path.dirname(__file__)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, NeoLVWarning, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 30) -> str:
+    """Quote items for a message, cutting a long list short."""
+    shown = [repr(item.item() if hasattr(item, "item") else item) for item in items]
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more if shown else "none"
+
+
+def check_choice(argument: str, value: Any, allowed: Iterable[str]) -> None:
+    allowed = list(allowed)
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{argument} must be one of {listing(allowed)}; got {value!r}.")
+
+
+def check_count(argument: str, value: Any, least: int, most: int) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
+        raise InputError(
+            f"{argument} must be a whole number from {least} to {most:,}; got {value!r}."
+        )
+
+
+def check_confidence(level: Any) -> None:
+    if not isinstance(level, float) or not 0 < level < 1:
+        raise InputError(f"confidence_level must lie between 0 and 1, as 0.95 does; got {level!r}.")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs the '{extra}' extra ({error}). "
+            f"Install it with: pip install 'neo-lv[{extra}]'"
+        ) from error

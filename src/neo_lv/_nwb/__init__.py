@@ -1,0 +1,1 @@
+"""The NWB format: finding tables, reading ragged columns, and writing without harm."""

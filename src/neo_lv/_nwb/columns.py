@@ -1,0 +1,93 @@
+"""The stored format: how a column's description marks it as ours and carries its parameters.
+
+Everything lives in the description because that is the one place that every NWB reader keeps,
+also through an export. docs/stored-columns.md is the specification.
+"""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neo_lv._errors import InputError, listing
+from neo_lv._version import __version__
+
+FORMAT = 1
+_MARK = re.compile(r"\[neo_lv [\w.+!-]{1,40}, format (\d{1,9})\] (?=\{)", re.ASCII)
+
+
+class Column(NamedTuple):
+    name: str
+    values: np.ndarray  # float64, int64, bool, or object for text; one row per unit.
+    description: str
+
+
+class Stamp(NamedTuple):
+    prefix: str
+    column: str
+    parameters: dict[str, Any]
+
+
+class Change(NamedTuple):
+    remove: Sequence[str]
+    add: Sequence[Column]
+
+    def colnames(self, before: Sequence[str]) -> list[str]:
+        kept = [name for name in before if name not in self.remove]
+        return kept + [column.name for column in self.add]
+
+
+def check_prefix(prefix: Any) -> None:
+    if not isinstance(prefix, str) or not re.fullmatch(r"[A-Za-z0-9_-]{0,64}", prefix):
+        raise InputError(
+            f"prefix may hold up to 64 letters, digits, '_' and '-', as in 'rest_'; got {prefix!r}."
+        )
+
+
+def stamped(stamp: Stamp, values: np.ndarray, meaning: str) -> Column:
+    payload = json.dumps(stamp._asdict())
+    description = f"{meaning} [neo_lv {__version__}, format {FORMAT}] {payload}"
+    return Column(stamp.prefix + stamp.column, values, description)
+
+
+def stamps(descriptions: Mapping[str, str], where: str) -> dict[str, Stamp]:
+    """The columns that are ours. One copied under another name, or edited, no longer is."""
+    found = {}
+    for name, description in descriptions.items():
+        if not (mark := _MARK.search(description)):
+            continue
+        if int(mark[1]) > FORMAT:
+            raise InputError(
+                f"{where}: column {name!r} is of format {mark[1]}, and this neo_lv knows up to "
+                f"{FORMAT}. Upgrade neo_lv."
+            )
+        try:
+            stamp = Stamp(**json.loads(description[mark.end() :]))
+        except (ValueError, TypeError, RecursionError):
+            continue
+        is_sound = tuple(map(type, stamp)) == (str, str, dict)
+        if is_sound and stamp.prefix + stamp.column == name:
+            found[name] = stamp
+    return found
+
+
+def to_remove(
+    descriptions: Mapping[str, str],
+    names: Sequence[str],
+    prefix: str | None,
+    overwrite: bool,
+    where: str,
+) -> list[str]:
+    """What must go before `names` are stored: our last run with this prefix, and namesakes."""
+    ours = [n for n, stamp in stamps(descriptions, where).items() if prefix in (None, stamp.prefix)]
+    # Readers would take a dataset called lv_index for the index of our lv.
+    claimed = {name + suffix for name in names for suffix in ("", "_index", "_index_index")}
+    foreign = [name for name in descriptions if name in claimed and name not in ours]
+    if foreign and not overwrite:
+        raise InputError(
+            f"{where} already has {listing(foreign)}, which neo_lv did not write. Keep both with "
+            "--prefix (prefix=), or replace with --overwrite (overwrite=True)."
+        )
+    return ours + foreign

@@ -1,0 +1,137 @@
+"""Reading HDF5."""
+
+import contextlib
+import errno
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from neo_lv._core import limits
+from neo_lv._errors import AccessError, FileError, InputError, NeoLVError
+from neo_lv._nwb.node import Node
+
+# What h5py raises on a damaged file.
+H5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError, SystemError)
+
+
+def open_hdf5(source: Path | Any, name: str) -> h5py.File:
+    try:
+        options = {"locking": "best-effort"} if isinstance(source, Path) else {}
+        try:
+            return h5py.File(source, "r", **options)
+        except OSError as error:
+            if "locking flag" not in str(error):
+                raise
+            return h5py.File(source, "r")  # This process has it open, with its own setting.
+    except NeoLVError:
+        raise
+    except H5_ERRORS as error:
+        raise _why_not(name, error) from error
+
+
+def _why_not(name: str, error: Exception) -> NeoLVError:
+    said = str(error)
+    if "unable to lock" in said.lower() or "already open for write" in said:
+        return AccessError(
+            f"{name}: locked by a program that is writing it. Close that program and try again. "
+            "If it crashed, run `h5clear -s` on a copy."
+        )
+    if getattr(error, "errno", None) == errno.EACCES:
+        return AccessError(f"{name}: you may not read this file. Check its permissions.")
+    if "truncated file" in said:
+        return InputError(
+            f"{name}: the file is cut off, as by an unfinished download. Fetch or copy it again."
+        )
+    if "signature not found" in said:
+        return InputError(f"{name}: not an HDF5 file, so not NWB. Check that it is the right file.")
+    return FileError(f"{name}: cannot be opened as HDF5 ({said}). Restore it from a backup.")
+
+
+class Hdf5Node(Node):
+    def __init__(self, item: h5py.HLObject, file: str, path: str = "/", remote: bool = False):
+        self.item, self.file, self.path, self._remote = item, file, path, remote
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        with self._reading():
+            return self.item.shape if isinstance(self.item, h5py.Dataset) else None
+
+    @property
+    def chunk_rows(self) -> int:
+        with self._reading():
+            return self.item.chunks[0] if self.item.chunks else 1
+
+    def children(self) -> list[str]:
+        with self._reading():
+            names = list(self.item) if isinstance(self.item, h5py.Group) else []
+            return [name for name in names if isinstance(name, str)]
+
+    def child(self, name: str) -> Node | None:
+        with self._reading():
+            if not isinstance(self.item, h5py.Group) or not name:
+                return None
+            link = self.item.get(name, getlink=True)
+            if link is None:
+                return None
+            if isinstance(link, h5py.ExternalLink) and (self._remote or not self.item.get(name)):
+                raise FileError(
+                    f"{self.file}: {self._below(name)} is a link to the file {link.filename!r}, "
+                    "which cannot be opened from here. Use that file itself."
+                )
+            return Hdf5Node(self.item[name], self.file, self._below(name), self._remote)
+
+    def attr(self, name: str) -> Any:
+        with self._reading():
+            # Not attrs.get, which takes a damaged attribute for an absent one.
+            value = self.item.attrs[name] if name in self.item.attrs else None  # noqa: SIM401
+            return None if isinstance(value, h5py.Empty) else value
+
+    def linked(self, attr: str) -> Node | None:
+        reference = self.attr(attr)
+        if not isinstance(reference, h5py.Reference) or not reference:
+            return None
+        with self._reading():
+            # Asking the target for its name would search the whole file.
+            return Hdf5Node(self.item.file[reference], self.file, self._below(attr), self._remote)
+
+    def read(self, rows: slice | None = None) -> np.ndarray:
+        with self._reading():
+            dataset = self.item
+            if self._remote and (dataset.external or dataset.is_virtual):
+                raise FileError(f"{self.where} is stored in other files. Download them all.")
+            if dataset.chunks:
+                size = math.prod(dataset.chunks) * dataset.dtype.itemsize
+                limits.check_size(
+                    f"{self.where}, bytes in a chunk", size, limits.MAX_CHUNK_BYTES, "Rechunk it."
+                )
+                self._load_filters()
+            return np.asarray(dataset[() if rows is None else rows])
+
+    def _load_filters(self) -> None:
+        properties = self.item.id.get_create_plist()
+        for i in range(properties.get_nfilters()):
+            code, _, _, label = properties.get_filter(i)
+            if not h5py.h5z.filter_avail(code):
+                with contextlib.suppress(ImportError):
+                    import hdf5plugin  # noqa: F401  (importing it registers its filters)
+            if not h5py.h5z.filter_avail(code):
+                raise FileError(
+                    f"{self.where} is compressed with HDF5 filter {code} "
+                    f"({label.decode(errors='replace') or 'unnamed'}), which is not installed. "
+                    "Most filters come with: pip install hdf5plugin"
+                )
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except NeoLVError:
+            raise
+        except H5_ERRORS as error:
+            raise FileError(
+                f"{self.where} is damaged ({error}). Restore the file from a backup."
+            ) from error

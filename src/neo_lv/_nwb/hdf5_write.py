@@ -1,0 +1,90 @@
+"""Changing the columns of a table in an HDF5 file, and nothing else in it.
+
+pynwb would rewrite the file's version and types as it appends, so this uses h5py.
+"""
+
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from neo_lv._errors import FileError, NeoLVError
+from neo_lv._nwb import hdf5_commit
+from neo_lv._nwb.columns import Change, Column
+from neo_lv._nwb.hdf5 import H5_ERRORS, Hdf5Node
+from neo_lv._nwb.node import texts
+from neo_lv._nwb.overlay import Overlay
+from neo_lv._nwb.tables import Table
+
+
+def write(
+    path: Path, descriptor: int, table: str, change: Change, allow_stop: Callable[[], None]
+) -> None:
+    hdf5_commit.check_no_undo(path)
+    overlay = Overlay(descriptor)
+    try:
+        # The earliest encoding of each new object keeps the file open to old libraries.
+        with h5py.File(overlay, "r+", libver="earliest") as file:
+            colnames = _apply(file[table], change)
+        with h5py.File(overlay, "r") as file:
+            _verify(Table(Hdf5Node(file[table], str(path), table)), change, colnames)
+    except NeoLVError:
+        raise
+    except H5_ERRORS as error:
+        raise FileError(
+            f"{path}: HDF5 could not add to {table} ({error}). The file is unchanged; "
+            "`neo-lv measure` still gives the numbers."
+        ) from error
+    allow_stop()
+    hdf5_commit.commit(path, descriptor, overlay, allow_stop)
+
+
+def _apply(group: h5py.Group, change: Change) -> list[str]:
+    colnames = change.colnames(texts(group.attrs["colnames"]))
+    for name in change.remove:
+        del group[name]
+    for column in change.add:
+        _add(group, column)
+    _set_colnames(group, change)
+    return colnames
+
+
+def _add(group: h5py.Group, column: Column) -> None:
+    values = column.values
+    dataset = group.create_dataset(
+        column.name,
+        data=values,
+        dtype=h5py.string_dtype() if values.dtype == object else values.dtype,
+        **({"compression": "gzip", "shuffle": True} if values.ndim > 1 and values.size else {}),
+    )
+    # NWB 2.0 and 2.1 define tables in "core" and demand `help`; the file's own columns tell.
+    dataset.attrs["namespace"] = "".join(texts(group["id"].attrs.get("namespace"))) or "hdmf-common"
+    if "help" in group["spike_times"].attrs:
+        dataset.attrs["help"] = "".join(texts(group["spike_times"].attrs["help"]))
+    dataset.attrs["neurodata_type"] = "VectorData"
+    dataset.attrs["object_id"] = str(uuid.uuid4())
+    dataset.attrs["description"] = column.description
+
+
+def _set_colnames(group: h5py.Group, change: Change) -> None:
+    """Keep the encoding, and the very bytes of the old names: NWB 2.0 and 2.1 allow only ASCII."""
+    kind = h5py.check_string_dtype(group.attrs.get_id("colnames").dtype)
+    before = [
+        name.decode(errors="surrogateescape") if isinstance(name, bytes) else name
+        for name in np.ravel(np.array(group.attrs["colnames"], object))
+    ]
+    names = [name.encode(errors="surrogateescape") for name in change.colnames(before)]
+    dtype = h5py.string_dtype(kind.encoding, kind.length and max(map(len, names), default=1))
+    group.attrs.create("colnames", np.array(names, dtype))
+
+
+def _verify(table: Table, change: Change, colnames: list[str]) -> None:
+    """Read back through the overlay, before the real file is touched."""
+    if table.colnames != colnames:
+        raise ValueError("the names of the columns did not read back")
+    table.ends("spike_times")
+    for name, values, _ in change.add:
+        if not np.array_equal(table.column(name), values, equal_nan=values.dtype.kind == "f"):
+            raise ValueError(f"column {name} did not read back")

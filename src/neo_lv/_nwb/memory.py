@@ -1,0 +1,74 @@
+"""Reading pynwb objects, laid out as their file would be."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from neo_lv._errors import FileError
+from neo_lv._nwb.node import Node
+
+_ATTRIBUTES = {"sampling_rate": "waveform_rate"}  # pynwb keeps these on the table, renamed.
+
+
+class MemoryNode(Node):
+    def __init__(self, item: Any, file: str, path: str = "/") -> None:
+        self.item, self.file, self.path = item, file, path
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        if self._members() or not hasattr(self.item, "data"):
+            return None
+        if not self._is_open():
+            raise FileError(
+                f"{self.where} lies in a file that has been closed. "
+                "Call neo_lv inside the `with NWBHDF5IO(...)` block, or pass the path."
+            )
+        data = self.item.data
+        if hasattr(data, "shape") and data.shape is not None:
+            return tuple(data.shape)
+        return (len(data), *np.shape(data[0])) if len(data) else (0,)
+
+    @property
+    def chunk_rows(self) -> int:
+        return (getattr(self.item.data, "chunks", None) or (1,))[0]
+
+    def children(self) -> list[str]:
+        return list(self._members())
+
+    def child(self, name: str) -> Node | None:
+        member = self._members().get(name)
+        return None if member is None else MemoryNode(member, self.file, self._below(name))
+
+    def attr(self, name: str) -> Any:
+        if name in _ATTRIBUTES and hasattr(self.item.parent, _ATTRIBUTES[name]):
+            return getattr(self.item.parent, _ATTRIBUTES[name])
+        return getattr(self.item, name, None)
+
+    def linked(self, attr: str) -> Node | None:
+        target = self.attr(attr)
+        return None if target is None else MemoryNode(target, self.file, self._below(attr))
+
+    def read(self, rows: slice | None = None) -> np.ndarray:
+        values = self.item.data[rows or slice(None)]
+        if len(values) and hasattr(values[0], "object_id"):  # References, which NumPy would open.
+            return np.fromiter(values, object)
+        return np.asarray(values)
+
+    def _is_open(self) -> bool:
+        return bool(getattr(getattr(self.item.data, "id", None), "valid", True))
+
+    def _members(self) -> Mapping[str, Any]:
+        item = self.item
+        if isinstance(item, Mapping):
+            return item
+        if hasattr(item, "session_start_time"):
+            standard = (item.trials, item.epochs, item.invalid_times)
+            intervals = {table.name: table for table in standard if table is not None}
+            return {
+                "units": item.units,
+                "intervals": {**item.intervals, **intervals},
+                "processing": item.processing,
+                "analysis": item.analysis,
+            }
+        return {child.name: child for child in getattr(item, "children", ())}

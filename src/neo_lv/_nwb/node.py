@@ -1,0 +1,67 @@
+"""A group or dataset, whether of an HDF5 file, a Zarr store or a pynwb object."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+
+class Node(ABC):
+    """Each method gives an answer or raises one of our errors. None means truly absent."""
+
+    file: str
+    path: str
+
+    @property
+    def where(self) -> str:
+        return f"{self.file}: {self.path}"
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...] | None:
+        """None for a group."""
+
+    @property
+    def chunk_rows(self) -> int:
+        return 1
+
+    @abstractmethod
+    def children(self) -> list[str]: ...
+
+    @abstractmethod
+    def child(self, name: str) -> "Node | None": ...
+
+    @abstractmethod
+    def attr(self, name: str) -> Any: ...
+
+    @abstractmethod
+    def linked(self, attr: str) -> "Node | None":
+        """The node that an attribute refers to."""
+
+    @abstractmethod
+    def read(self, rows: slice | None = None) -> np.ndarray: ...
+
+    def find(self, path: str) -> "Node | None":
+        node: Node | None = self
+        for name in filter(None, path.split("/")):
+            node = node.child(name) if node and name not in (".", "..") else None
+        return node
+
+    def text_attr(self, name: str) -> str:
+        return " ".join(texts(self.attr(name)))
+
+    def _below(self, name: str) -> str:
+        return f"{self.path.rstrip('/')}/{name}"
+
+
+def texts(value: Any) -> list[str]:
+    """Strings from bytes or text, one or many: writers of NWB differ in both."""
+    if value is None:
+        return []
+    items = np.array(value, object).ravel()
+    return [
+        item.decode(errors="replace")
+        if isinstance(item, bytes)
+        else str(item).encode(errors="replace").decode()
+        for item in items
+    ]

@@ -1,0 +1,145 @@
+"""NWB tables: their columns, plain or ragged, checked before anything large is read."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from neo_lv._core import limits
+from neo_lv._core.arrays import Floats, Ints
+from neo_lv._errors import FileError, InputError, listing
+from neo_lv._nwb.node import Node, texts
+
+BLOCK_ROWS = 2**20
+_DAMAGED = "The table is damaged: export or download the file again."
+
+
+class Table:
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.colnames = texts(node.attr("colnames"))
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        return _plain(self._whole(self._dataset("id"), ndim=1))
+
+    def __len__(self) -> int:
+        return (self._dataset("id").shape or (0,))[0]
+
+    def has(self, name: str) -> bool:
+        # A column that is listed but missing counts, so that reading it fails aloud.
+        return name in self.colnames or self.node.child(name) is not None
+
+    def is_ragged(self, name: str) -> bool:
+        return self.node.child(f"{name}_index") is not None
+
+    def descriptions(self) -> dict[str, str]:
+        """Of everything in the table, listed as a column or not."""
+        found = dict.fromkeys([*self.colnames, *self.node.children()], "")
+        for name in found:
+            with contextlib.suppress(FileError):  # What cannot be read is not ours.
+                node = self.node.child(name)
+                found[name] = node.text_attr("description") if node else ""
+        return found
+
+    def column(self, name: str) -> np.ndarray:
+        """One value per row: numbers, text, or for a ragged column an array."""
+        dataset = self._dataset(name)
+        if self.is_ragged(name):
+            ends = self.ends(name)
+            return _rows(_plain(self._whole(dataset)), ends)
+        if (dataset.shape or (None,))[0] != len(self):
+            raise InputError(f"{dataset.where} does not have one value for each id. {_DAMAGED}")
+        return _plain(self._whole(dataset))
+
+    def times(self, name: str) -> Floats:
+        values = self.column(name)
+        if values.dtype.kind not in "fiu" or values.ndim != 1:
+            raise InputError(
+                f"{self.node.where}: column {name!r} does not hold one time per row. "
+                f"Choose among {listing(self.colnames)}."
+            )
+        return values.astype(np.float64)
+
+    def ends(self, name: str) -> Ints:
+        """Where each row of a ragged column ends."""
+        dataset, index = self._dataset(name), self._dataset(f"{name}_index")
+        if index.shape != (len(self),):
+            raise InputError(f"{index.where} does not have one value for each id. {_DAMAGED}")
+        stored, n_values = self._whole(index), (dataset.shape or (0,))[0]
+        if not len(stored):
+            return np.zeros(0, np.int64)
+        if stored.dtype.kind == "O":
+            raise InputError(
+                f"{index.where} holds region references instead of numbers, as NWB 2.0 betas "
+                "wrote it. Export the file again with a current MatNWB or pynwb."
+            )
+        if stored.dtype.kind not in "fiu" or (stored != np.floor(stored)).any():
+            raise InputError(f"{index.where} does not hold whole numbers. {_DAMAGED}")
+        if stored.max() > n_values:
+            raise InputError(
+                f"{index.where} runs past the data: it points to {stored.max():,.0f}, and {name} "
+                f"has {n_values:,} values. {_DAMAGED}"
+            )
+        if len(falls := np.flatnonzero(np.r_[stored[0] < 0, stored[1:] < stored[:-1]])):
+            raise InputError(
+                f"{index.where} falls at row {falls[0]} (id {self.ids[falls[0]]}), as when too "
+                f"small a type overflows. {_DAMAGED}"
+            )
+        return stored.astype(np.int64)
+
+    def stream(self, name: str, ends: Ints, width: int = 1) -> Iterator[np.ndarray]:
+        """The rows of a ragged column, read in blocks that take each stored chunk once."""
+        dataset = self._dataset(name)
+        if not dataset.shape or math.prod(dataset.shape[1:]) > width:
+            raise InputError(f"{dataset.where} has the shape {dataset.shape}. {_DAMAGED}")
+        step, total = dataset.chunk_rows, int(ends[-1]) if len(ends) else 0
+        block, block_start, start = dataset.read(slice(0, 0)), 0, 0
+        for end in ends.tolist():
+            block_end = block_start + len(block)
+            row = block[start - block_start : end - block_start]
+            if end > block_end:
+                # Stop where a row does, unless that would split a chunk.
+                last = np.searchsorted(ends, block_end + BLOCK_ROWS, "right") - 1
+                stop = min(math.ceil(max(end, ends[max(last, 0)]) / step) * step, total)
+                block, block_start = dataset.read(slice(block_end, stop)), block_end
+                rest = block[: end - block_start]
+                row = np.concatenate([row, rest]) if len(row) else rest
+            yield row
+            start = end
+
+    def _dataset(self, name: str) -> Node:
+        node = self.node.child(name) if "/" not in name else None
+        if node is not None and node.shape is not None:
+            return node
+        if name == "id" or name in self.colnames or name.removesuffix("_index") in self.colnames:
+            raise InputError(f"{self.node.where} lacks the dataset {name!r}. {_DAMAGED}")
+        raise InputError(
+            f"{self.node.where} has no column {name!r}. It has {listing(self.colnames)}."
+        )
+
+    def _whole(self, dataset: Node, ndim: int | None = None) -> np.ndarray:
+        shape = dataset.shape or ()
+        if not shape or ndim not in (None, len(shape)):
+            raise InputError(f"{dataset.where} has the shape {shape}. {_DAMAGED}")
+        limits.check_size(
+            f"{dataset.where}, values",
+            math.prod(shape),
+            limits.MAX_TABLE_VALUES,
+            "Split the table.",
+        )
+        return dataset.read()
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    """Text as `str`, and numbers in this machine's byte order, which pandas insists on."""
+    first = values.flat[0] if values.size else ""
+    if values.dtype.kind in "SUT" or (values.dtype.kind == "O" and isinstance(first, str | bytes)):
+        return np.array(texts(values), object).reshape(values.shape)
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def _rows(values: np.ndarray, ends: Ints) -> np.ndarray:
+    return np.fromiter(np.split(values, ends)[:-1], object, len(ends))

@@ -1,0 +1,113 @@
+"""Changing a table in place, or in a copy, whatever the file's format."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from neo_lv._errors import AccessError, FileError, InputError
+from neo_lv._nwb import guard, hdf5_write, zarr_write
+from neo_lv._nwb.columns import Change
+from neo_lv._nwb.hdf5 import Hdf5Node
+from neo_lv._nwb.node import Node
+from neo_lv._nwb.opening import fingerprint, local_path, open_nwb
+from neo_lv._nwb.zarr import Hierarchy
+from neo_lv._remote.names import is_remote
+
+
+def check_is_own(root: Node, table: Node) -> None:
+    """Refuse a table that really lies in another file."""
+    if isinstance(root, Hdf5Node) and isinstance(table, Hdf5Node):
+        owner: h5py.File = table.item.file
+        if owner != root.item.file:
+            raise AccessError(
+                f"{table.where} is an external link into {owner.filename}, and neo_lv does not "
+                "write through links. Annotate that file itself."
+            )
+
+
+def check_free(path: Path) -> None:
+    """Fail now, if a write would fail after all the work."""
+    guard.check_writable(path)
+    with guard.writing(path), guard.exclusive(path):
+        pass
+
+
+def write(path: Path, table: str, change: Change, as_read: list[Any]) -> None:
+    """Apply the change, provided that the file still has the fingerprint that it was read with."""
+    guard.check_writable(path)
+    with guard.interrupts_held() as allow_stop, guard.writing(path):
+        with guard.exclusive(path) as descriptor:
+            if fingerprint(path) != as_read:
+                raise FileError(f"{path}: changed since it was measured. Run this again.")
+            if path.is_dir():
+                guard.check_writable((path / table.strip("/")).resolve())
+                zarr_write.write(path, table, change, allow_stop)
+            else:
+                hdf5_write.write(path, descriptor, table, change, allow_stop)
+
+
+def check_output(output: Path, overwrite: bool) -> None:
+    if not output.parent.is_dir():
+        raise InputError(f"{output.parent}: no such folder for the output. Create it first.")
+    if output.is_dir():
+        raise InputError(f"{output}: a folder is there. Name a new file or store as the output.")
+    if output.exists():
+        if not overwrite:
+            raise InputError(
+                f"{output}: the output exists. Name another, or replace it with --overwrite "
+                "(overwrite=True)."
+            )
+        check_free(output)
+
+
+@contextmanager
+def draft_copy(source: str | os.PathLike, output: Path) -> Iterator[Path]:
+    """A complete copy to work on, which becomes `output` only if all goes well."""
+    with guard.writing(output):
+        folder = Path(tempfile.mkdtemp(prefix=".neo_lv-", dir=output.parent))
+        try:
+            draft = folder / output.name
+            (_download if is_remote(source) else _copy)(os.fspath(source), draft)
+            yield draft
+            if output.is_file() and draft.is_file():
+                shutil.copymode(output, draft)
+            os.replace(draft, output)
+            guard.sync_folder(output.parent)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _copy(source: str, draft: Path) -> None:
+    path = local_path(source)
+    if path in draft.parents:
+        raise InputError(f"{source}: the output cannot lie inside the store. Name another place.")
+    with open_nwb(source):  # Repairs it first, and keeps writers out meanwhile.
+        if path.is_file():
+            shutil.copyfile(path, draft)
+            return
+        # Not copytree, which would make the copy of a read-only store read-only.
+        for folder, _, files in os.walk(path, followlinks=True):
+            place = draft / Path(folder).relative_to(path)
+            place.mkdir()
+            for name in files:
+                shutil.copyfile(Path(folder, name), place / name)
+
+
+def _download(source: str, draft: Path) -> None:
+    from neo_lv._remote.files import RemoteFile, open_remote
+
+    remote = open_remote(source)
+    if isinstance(remote, RemoteFile):
+        remote.download(draft)
+        return
+    for key in Hierarchy(remote).keys():  # noqa: SIM118  (no mapping)
+        if (data := remote.get(key)) is not None:
+            (draft / key).parent.mkdir(parents=True, exist_ok=True)
+            (draft / key).write_bytes(data)
+    remote.confirm()

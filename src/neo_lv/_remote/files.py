@@ -1,0 +1,178 @@
+"""A remote file read by range, and a remote Zarr store read by key."""
+
+import io
+import re
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from neo_lv._core.progress import tracked
+from neo_lv._errors import AccessError, FileError, MissingFileError, NeoLVError
+from neo_lv._remote import dandi, http, names
+
+# A request costs as much time as some hundred kilobytes do, so fetch generously. HDF5 keeps
+# much of its structure at the start, and a small file arrives whole with the first request.
+_BLOCK = 2**18
+_FIRST_BLOCKS = 4
+_MOST_BLOCKS_AHEAD = 8
+_CACHED_BLOCKS = 128
+_DOWNLOAD_STEP = 2**24
+
+
+def _changed(name: str) -> FileError:
+    return FileError(f"{name}: changed on the server while it was being read. Run this again.")
+
+
+class RemoteFile(io.RawIOBase):
+    """What h5py reads from. Call `confirm` before trusting anything that was read."""
+
+    def __init__(self, url: str, name: str) -> None:
+        self.name = name
+        self._url = self._signed_url = url
+        self._position = self._next_block = self._blocks_ahead = 0
+        self._blocks: dict[int, bytes] = {}
+        self._checksums: list[tuple[int, int, int]] = []
+        self._failure: NeoLVError | None = None
+        self.size = 0
+        self.version: tuple[int, str | None, str | None] | None = None
+        self._load(0, _FIRST_BLOCKS)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self._position, memoryview(buffer).cast("B")
+        stop = min(start + len(view), self.size)
+        while self._position < stop:
+            block, offset = divmod(self._position, _BLOCK)
+            if block not in self._blocks:
+                # Reading on from the last request suggests a run of chunks: fetch further ahead.
+                ahead = min(2 * self._blocks_ahead + 1, _MOST_BLOCKS_AHEAD)
+                self._blocks_ahead = ahead if block == self._next_block else 0
+                needed = (stop - 1) // _BLOCK + 1 - block
+                self._load(block, min(max(needed, self._blocks_ahead), _CACHED_BLOCKS // 2))
+            self._blocks[block] = data = self._blocks.pop(block)  # Now the most recently used.
+            piece = data[offset : offset + stop - self._position]
+            view[self._position - start :][: len(piece)] = piece
+            self._position += len(piece)
+        return self._position - start
+
+    def confirm(self) -> None:
+        """Raise a failure that h5py swallowed, and make sure that all was of one version."""
+        if self._failure:
+            raise self._failure
+        if self.version and not self.version[1] and len(self._checksums) > 1:
+            # Without an ETag, reading everything twice is the only proof.
+            for start, stop, checksum in self._checksums[:]:
+                if zlib.crc32(self._fetch(start, stop)) != checksum:
+                    raise _changed(self.name)
+
+    def download(self, path: Path) -> None:
+        starts = range(0, self.size, _DOWNLOAD_STEP)
+        with path.open("wb") as file:
+            for start in tracked(starts, len(starts), "x 16 MiB"):
+                file.write(self._fetch(start, start + _DOWNLOAD_STEP))
+        self.confirm()
+
+    def _load(self, first: int, count: int) -> None:
+        try:
+            data = self._fetch(first * _BLOCK, (first + count) * _BLOCK)
+        except NeoLVError as error:
+            self._failure = self._failure or error
+            raise
+        for offset in range(0, len(data), _BLOCK):
+            self._blocks[first + offset // _BLOCK] = data[offset : offset + _BLOCK]
+        self._next_block = first + count
+        while len(self._blocks) > _CACHED_BLOCKS:
+            del self._blocks[next(iter(self._blocks))]
+
+    def _fetch(self, start: int, stop: int) -> bytes:
+        if self._failure:
+            raise self._failure
+        headers = {"Range": f"bytes={start}-{stop - 1}", "Accept_Encoding": "identity"}
+        try:
+            response = http.get(self._signed_url, **headers)
+        except (AccessError, http.RejectedError):
+            if self._signed_url == self._url:
+                raise
+            response = http.get(self._url, **headers)  # The signature expired: get a new one.
+        if response.history:
+            self._signed_url = response.url
+        sent = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
+        size = int(sent[2]) if sent else 0
+        version = (size, response.headers.get("ETag"), response.headers.get("Last-Modified"))
+        if sent and self.version not in (None, version):
+            raise _changed(self.name)
+        if not sent or int(sent[1]) != start or len(response.content) != min(stop, size) - start:
+            raise FileError(
+                f"{self.name}: the server sent other bytes than were asked for. "
+                "Download the file and use the local copy."
+            )
+        self.size, self.version = size, version
+        if not version[1]:
+            self._checksums.append((start, stop, zlib.crc32(response.content)))
+        return response.content
+
+
+class RemoteStore:
+    """The keys of a Zarr store. Call `confirm` before trusting anything that was read."""
+
+    def __init__(self, url: str, name: str) -> None:
+        self.name = name
+        base, mark, query = url.partition("?")
+        self._base, self._query = base.rstrip("/"), mark + query
+        self.versions: dict[str, tuple[str | None, int]] = {}
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            response = http.get(self._url(key))
+        except MissingFileError:
+            return None
+        version = (response.headers.get("ETag"), zlib.crc32(response.content))
+        if self.versions.setdefault(key, version) != version:
+            raise _changed(self.name)
+        return response.content
+
+    def folders(self, path: str) -> list[str] | None:
+        return None  # HTTP has no listing.
+
+    def confirm(self) -> None:
+        with ThreadPoolExecutor(8) as pool:
+            if not all(pool.map(self._is_unchanged, self.versions)):
+                raise _changed(self.name)
+
+    def _is_unchanged(self, key: str) -> bool:
+        etag, checksum = self.versions[key]
+        with http.Session() as session:
+            if etag:
+                return (
+                    session.head(self._url(key), allow_redirects=True).headers.get("ETag") == etag
+                )
+            return zlib.crc32(session.get(self._url(key)).content) == checksum
+
+    def _url(self, key: str) -> str:
+        return f"{self._base}/{quote(key)}{self._query}"
+
+
+def open_remote(source: str, name: str | None = None) -> RemoteFile | RemoteStore:
+    """Open a URL, or the DANDI name of one asset."""
+    name = name or names.public(source)
+    if wanted := names.dandi_name(source):
+        source = dandi.one_asset(wanted).url
+    if names.is_zarr_url(source) and not dandi.is_download_url(source):
+        return RemoteStore(source, name)
+    try:
+        return RemoteFile(source, name)
+    except http.RejectedError:
+        if not dandi.is_download_url(source):
+            raise
+        return RemoteStore(dandi.zarr_url(source), name)

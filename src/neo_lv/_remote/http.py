@@ -1,0 +1,130 @@
+"""One HTTP policy for every request: time-outs, retries, and secrets kept to ourselves."""
+
+import logging
+import os
+import re
+import threading
+import time
+from typing import Any
+
+import requests
+import urllib3
+
+from neo_lv._core import limits
+from neo_lv._errors import AccessError, FileError, InputError, MissingFileError
+from neo_lv._remote.names import api_url, public
+from neo_lv._version import __version__
+
+TIMEOUT = (10, 60)  # Seconds to connect, and to wait for more data.
+PAUSES = (0.25, 0.5, 1, 2, 4, 8)  # Seconds before each new try.
+_LONGEST_PAUSE = 300
+_PASSING_STATUSES = {429, 500, 502, 503, 504}
+_PASSING_ERRORS = (
+    requests.ConnectionError,
+    requests.Timeout,
+    requests.exceptions.ChunkedEncodingError,
+)
+
+
+class RejectedError(FileError):
+    """HTTP 400, which DANDI gives for the download of a Zarr asset."""
+
+
+def _hide_queries(record: logging.LogRecord) -> bool:
+    record.msg, record.args = re.sub(r"\?[^\s\"']+", "?...", record.getMessage()), None
+    return True
+
+
+# urllib3 logs whole URLs, signatures included.
+for _logger in ("urllib3.connectionpool", "urllib3.connection"):
+    logging.getLogger(_logger).addFilter(_hide_queries)
+
+
+class Session(requests.Session):
+    """Gives a complete, successful response, or one of our errors."""
+
+    def request(self, method: Any, url: Any, *args: Any, **options: Any) -> requests.Response:
+        name = public(url)
+        headers = {"User-Agent": f"neo-lv/{__version__}", **(options.get("headers") or {})}
+        options |= {"headers": headers, "stream": True, "timeout": TIMEOUT, "auth": _auth(url)}
+        for pause in (*PAUSES, None):
+            asked_pause = 0.0
+            # `from None` throughout: the messages of requests quote the whole URL.
+            try:
+                with super().request(method, url, *args, **options) as response:
+                    if response.status_code not in _PASSING_STATUSES:
+                        _check(response, name, ranged="Range" in headers)
+                        _ = response.content  # Read here, so that a drop is tried again too.
+                        return response
+                    cause, asked_pause = f"HTTP {response.status_code}", _retry_after(response)
+            except requests.exceptions.SSLError:
+                raise FileError(f"{name}: the server's certificate cannot be verified.") from None
+            except _PASSING_ERRORS as error:
+                cause = type(error).__name__
+            except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError) as error:
+                if isinstance(error, InputError):
+                    raise
+                raise InputError(
+                    f"{name}: cannot be requested ({type(error).__name__}). Check the URL."
+                ) from None
+            if pause is not None:
+                time.sleep(max(pause, asked_pause))
+        raise FileError(
+            f"{name}: no answer after {len(PAUSES) + 1} tries ({cause}). "
+            "Check the address and the network, or try again later."
+        )
+
+
+_local = threading.local()
+
+
+def get(url: str, **headers: str) -> requests.Response:
+    if not hasattr(_local, "session"):
+        _local.session = Session()
+    return _local.session.get(url, headers={k.replace("_", "-"): v for k, v in headers.items()})
+
+
+def _auth(url: str) -> Any:
+    """The key goes to the API alone; requests takes it off again on a redirect elsewhere."""
+    key = os.environ.get("DANDI_API_KEY", "").strip()
+    if not key or not url.startswith(api_url() + "/"):
+        return None
+
+    def sign(request: requests.PreparedRequest) -> requests.PreparedRequest:
+        request.headers["Authorization"] = f"token {key}"
+        return request
+
+    return sign
+
+
+def _retry_after(response: requests.Response) -> float:
+    try:
+        asked = urllib3.Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
+    except urllib3.exceptions.InvalidHeader:
+        return 0
+    return min(asked, _LONGEST_PAUSE)
+
+
+def _check(response: requests.Response, name: str, ranged: bool) -> None:
+    status = response.status_code
+    if status == 401:
+        raise AccessError(
+            f"{name}: needs a valid key (HTTP 401). For embargoed DANDI data, set DANDI_API_KEY."
+        )
+    if status == 403:
+        raise AccessError(
+            f"{name}: access denied (HTTP 403). A signed link may have expired; for embargoed "
+            "DANDI data, DANDI_API_KEY must be the key of one of its owners."
+        )
+    if status == 404:
+        raise MissingFileError(f"{name}: not found (HTTP 404). Check the address.")
+    if status >= 300:
+        kind = RejectedError if status == 400 else FileError
+        raise kind(f"{name}: the server refused the request (HTTP {status}). Check the address.")
+    if ranged and status != 206:
+        raise FileError(
+            f"{name}: the server ignores range requests, so the file cannot be read in parts. "
+            "Download it and use the local copy."
+        )
+    size = int(response.headers.get("Content-Length", 0))
+    limits.check_size(f"{name}: bytes in one answer", size, limits.MAX_CHUNK_BYTES, "")

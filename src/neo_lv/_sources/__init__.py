@@ -1,0 +1,1 @@
+"""Whatever the user has, as one lazy recording of units."""

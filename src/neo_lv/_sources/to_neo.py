@@ -1,0 +1,84 @@
+"""The units of an NWB file as Neo spike trains."""
+
+import contextlib
+import json
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from neo_lv._errors import FileError, InputTypeError
+from neo_lv._nwb import columns, contents
+from neo_lv._sources.from_neo import LEDGER
+from neo_lv._sources.from_nwb import NwbRecording
+from neo_lv._sources.opening import open_recording
+
+
+def read_spiketrains(
+    path: Any, *, table: str | None = None, time_unit: Any = "s"
+) -> list[neo.SpikeTrain]:
+    """Read a Units table as Neo trains, one per row, with the spike times as they are stored.
+
+    `path` is a path, a URL, or a pynwb `NWBFile` or `Units`. Each train's annotations hold its
+    ``id``, its columns and its electrode's ``location``. Columns of references, and ragged ones
+    but for ``electrodes``, are left out. ``obs_intervals`` and ``invalid_times`` come as flat
+    arrays (start, stop, start, stop, ...), which NIX can store, and neo_lv honours them.
+    ``t_start`` is 0 or the earliest time, and ``t_stop`` the latest, unless a unit has
+    ``obs_intervals``.
+    """
+    with open_recording(path, table=table, time_unit=time_unit) as recording:
+        if not isinstance(recording, NwbRecording):
+            raise InputTypeError(
+                "read_spiketrains takes the path or URL of an NWB file, or its objects."
+            )
+        facts = _facts(recording)
+        described = recording.descriptions()
+        ours = {name: described[name] for name in columns.stamps(described, recording.name)}
+        pieces = [piece for (piece,) in recording.units()]
+    # Neo allows NaN but no infinity, and the two mean the same to us.
+    times = [
+        np.where(np.isfinite(p.times), p.times.astype(np.float64) * p.scale, np.nan) for p in pieces
+    ]
+    whole = _extent([np.zeros(1), *times])
+    shared: dict[str, Any] = {LEDGER: json.dumps(ours)} if ours else {}
+    if len(recording.invalid):
+        shared["invalid_times"] = recording.invalid.ravel() * pq.s
+    trains = []
+    for row, (spikes, piece) in enumerate(zip(times, pieces, strict=True)):
+        is_stated = np.isfinite(piece.observed).any()
+        start, stop = _extent([spikes, piece.observed.ravel()]) if is_stated else whole
+        train = neo.SpikeTrain(
+            spikes, units=pq.s, t_start=start, t_stop=stop, file_origin=recording.name
+        )
+        train.annotations |= {name: _plain(values[row]) for name, values in facts.items()} | shared
+        if is_stated:
+            train.annotations["obs_intervals"] = piece.observed.ravel() * pq.s
+        trains.append(train)
+    return trains
+
+
+def _facts(recording: NwbRecording) -> dict[str, np.ndarray]:
+    table, facts = recording.table, {"id": np.asarray(recording.ids)}
+    for name in table.colnames:
+        if name == "electrodes" or not (table.is_ragged(name) or name == "obs_intervals"):
+            with contextlib.suppress(FileError):  # Zarr keeps references as pickles.
+                values = table.column(name)
+                first = values.flat[0] if values.size else ""
+                if values.dtype.kind in "fiub" or isinstance(first, str | np.ndarray):
+                    facts[name] = values
+    if (
+        "location" not in facts
+        and (where := contents.electrode_column(table, "location")) is not None
+    ):
+        facts["location"] = np.array([place or "" for place in where], object)
+    return facts
+
+
+def _extent(arrays: list[np.ndarray]) -> tuple[float, float]:
+    finite = [array[np.isfinite(array)] for array in arrays]
+    return min(a.min() for a in finite if len(a)), max(a.max() for a in finite if len(a))
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,200 @@
+"""Trials: a recording and the events to align it to, or trials that are already cut."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from neo_lv._core import limits, windows
+from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.cleaning import Train
+from neo_lv._core.quantity import seconds
+from neo_lv._errors import InputError, listing, warn
+from neo_lv._nwb import contents
+from neo_lv._nwb.memory import MemoryNode
+from neo_lv._nwb.tables import Table
+from neo_lv._sources.opening import is_a
+from neo_lv._sources.recording import Recording
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Trials:
+    recording: Recording
+    zeros: Floats  # Of every trial, chosen or not.
+    chosen: Ints
+    is_cut: bool
+    table: Table | None = None
+    label: str | None = None
+
+    @property
+    def events(self) -> Floats:
+        return self.zeros[self.chosen]
+
+    def values(self, given: Any, what: str) -> np.ndarray:
+        """A value for every trial, from a column of their table or from the user."""
+        if isinstance(given, str):
+            if self.table is None:
+                raise InputError(
+                    f"{what}={given!r} names a column, and the events come from no NWB table. "
+                    "Pass one value per trial."
+                )
+            given = self.table.column(given)
+        values = np.asarray(given[:] if hasattr(given, "description") else given)
+        if values.shape != self.zeros.shape:
+            raise InputError(
+                f"{what} needs one value for each of the {len(self.zeros)} trials; "
+                f"got the shape {values.shape}."
+            )
+        return values
+
+    def by(self, conditions: Any, what: str = "conditions") -> dict[Any, "Trials"]:
+        """The chosen trials of each condition. A trial with no label is in none."""
+        import pandas as pd
+
+        codes, labels = pd.factorize(self.values(conditions, what)[self.chosen], sort=True)
+        if not len(labels):
+            raise InputError(f"{what} gives no trial a label.")
+        return {
+            label: replace(self, chosen=self.chosen[codes == code])
+            for code, label in enumerate(labels.tolist())
+        }
+
+    def description(self) -> dict[str, Any]:
+        """`events` is None for cut trials, and `trials` if all are used."""
+        return {
+            "events": None if self.is_cut else self.label or "given times",
+            "trials": None if len(self.chosen) == len(self.zeros) else self.chosen.tolist(),
+        }
+
+    def align(self, row: int, train: Train, bins: windows.Bins) -> windows.Aligned:
+        if self.is_cut:
+            return windows.align_cut([train.parts[i] for i in self.chosen], self.events, bins)
+        return windows.align(self._on_one_clock(row, train), self.events, bins)
+
+    def map(self, bins: windows.Bins, function: Callable[[int, windows.Aligned], T]) -> list[T]:
+        """Call `function(row, aligned spikes)` for each unit; refuse a window that holds nothing."""
+        limits.check_size(
+            "Trials x bins", len(self.chosen) * len(bins), limits.MAX_WORK_CELLS, "Use wider bins."
+        )
+
+        def visit(row: int, train: Train) -> tuple[T, bool, bool]:
+            aligned = self.align(row, train, bins)
+            return function(row, aligned), aligned.reaches_recording(), bool(len(train.times))
+
+        results = self.recording.map(visit)
+        if any(r[2] for r in results) and not any(r[1] for r in results):
+            raise InputError(
+                f"{self.recording.name}: the window from {bins.starts[0]:g} to {bins.stops[-1]:g} s "
+                "holds no trial: around no event does a bin lie within the recording. Check the "
+                "window, and that events and spikes are on one clock; for events counted from the "
+                "trial's start, give relative_to='start_time' (--relative-to)."
+            )
+        return [result for result, _, _ in results]
+
+    def _on_one_clock(self, row: int, train: Train) -> Train:
+        if not train.segments:
+            return train
+        observed = train.observed[np.argsort(train.observed[:, 0])]
+        if (observed[1:, 0] < observed[:-1, 1] - 1e-9).any():
+            raise InputError(
+                f"{self.recording.name}, unit {self.recording.ids[row]}: its segments overlap in "
+                "time, so an event could lie in several. Leave out events= to take the segments "
+                "as trials, or pass one segment."
+            )
+        return train._replace(observed=observed)
+
+
+def find_trials(
+    recording: Recording, events: Any, choice: Any = None, relative_to: str | None = None
+) -> Trials:
+    table, label = None, None
+    if events is None:
+        recording, zeros = recording.as_trials()
+    elif (named := _named_column(recording, events)) is not None:
+        table, column = named
+        zeros, label = _table_events(table, column, relative_to), f"{table.node.path}/{column}"
+        label = label.removeprefix("/intervals").lstrip("/")
+    else:
+        events = events.load() if hasattr(events, "load") else events
+        zeros = seconds(events.t if hasattr(events, "time_support") else events, "events")
+        if zeros.ndim > 1:
+            raise InputError(f"events must be one time per trial; got the shape {zeros.shape}.")
+    if relative_to is not None and table is None:
+        raise InputError("relative_to names a column, so events must be an NWB column too.")
+    zeros = np.atleast_1d(zeros)
+    trials = Trials(recording, zeros, np.arange(len(zeros)), events is None, table, label)
+    chosen = trials.chosen if choice is None else _choose(trials, choice)
+    known = np.isfinite(zeros[chosen])
+    if not known.any():
+        raise InputError(
+            f"{recording.name}: no trial is left, as {len(chosen)} were chosen and none has an "
+            "event time that is not NaN. Choose other events or trials."
+        )
+    if not known.all():
+        warn(
+            f"{recording.name}: {np.sum(~known)} of {len(chosen)} events are NaN and were skipped."
+        )
+    return replace(trials, chosen=chosen[known])
+
+
+def _named_column(recording: Recording, events: Any) -> tuple[Table, str] | None:
+    if is_a(events, "hdmf.common", "VectorData") and events.parent is not None:
+        return Table(MemoryNode(events.parent, "events", f"/{events.parent.name}")), events.name
+    if isinstance(events, tuple) and len(events) == 2 and all(isinstance(x, str) for x in events):
+        events = "/".join(events)
+    if not isinstance(events, str):
+        return None
+    if recording.root is None:
+        raise InputError(
+            f"events={events!r} names an NWB column, and the source is no NWB file. Pass times."
+        )
+    table, _, column = events.rpartition("/")
+    names = contents.intervals_names(recording.root)
+    if not table and (column in names or "trials" not in names):
+        raise InputError(
+            f"{recording.name}: write events as TABLE/COLUMN, such as 'trials/start_time'; got "
+            f"{events!r}. Its intervals tables are {listing(names)}."
+        )
+    return contents.intervals_table(recording.root, table or "trials"), column
+
+
+def _table_events(table: Table, column: str, relative_to: str | None) -> Floats:
+    events = table.times(column)
+    if relative_to is not None:
+        return events + table.times(relative_to)
+    if table.has("start_time"):
+        starts = table.times("start_time")
+        known = np.isfinite(events + starts)
+        e, s = events[known], starts[known]
+        # Such events come before their own trials, and do not advance as the trials do.
+        if len(e) > 2 and np.mean(e < s) > 0.5 and np.ptp(e) < np.ptp(s) / 2:
+            warn(
+                f"{table.node.where}/{column} looks counted from each trial's start. If so, "
+                "give relative_to='start_time' (--relative-to start_time)."
+            )
+    return events
+
+
+def _choose(trials: Trials, choice: Any) -> Ints:
+    everything = np.arange(len(trials.zeros))
+    if isinstance(choice, slice):
+        return everything[choice]
+    if isinstance(choice, str):
+        marks = trials.values(choice, "trials")
+        if not np.isin(marks, (0, 1)).all():
+            raise InputError(f"trials={choice!r} must name a column of true and false.")
+        return everything[marks.astype(bool)]
+    picks = np.asarray(choice)
+    if picks.dtype == bool:
+        return everything[trials.values(picks, "trials")]
+    if picks.size and (picks.dtype.kind not in "iu" or not np.isin(picks, everything).all()):
+        raise InputError(
+            f"trials must be a mask, or row numbers from 0 to {len(everything) - 1}; "
+            f"got {choice!r:.80}."
+        )
+    if len(np.unique(picks)) < picks.size:
+        raise InputError("trials names a row twice. For a mask, pass True and False, not 1 and 0.")
+    return np.sort(picks.ravel().astype(np.int64))

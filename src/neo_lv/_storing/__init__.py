@@ -1,0 +1,1 @@
+"""Results into Neo objects, Units tables and files, and back out."""

@@ -1,0 +1,195 @@
+"""Measure, classify and store, in one step; and take it all out again."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Unpack
+
+from neo_lv._analysis.classifying import measure_and_type, with_lv
+from neo_lv._analysis.sequences import protocol_name
+from neo_lv._core.arrays import Seed
+from neo_lv._core.firing_types import Model, model_rule
+from neo_lv._core.measures import MEASURES
+from neo_lv._errors import InputError, InputTypeError
+from neo_lv._nwb.columns import Change, Column, check_prefix, to_remove
+from neo_lv._sources.opening import Reading
+from neo_lv._sources.recording import Recording
+from neo_lv._storing import encoding, targets
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def annotate(
+    target: Any,
+    *,
+    output: str | os.PathLike | None = None,
+    prefix: str = "",
+    overwrite: bool = False,
+    dry_run: bool = False,
+    measures: str | Iterable[str] | None = None,
+    model: Model = None,
+    by: Any = None,
+    fit_on: Any = None,
+    protocol: str | None = None,
+    histograms: bool | Mapping[str, Any] = False,
+    align: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
+    ddof: int = 1,
+    R: Any = 0.005,
+    rng: Seed = None,
+    **reading: Unpack[Reading],
+) -> "pd.DataFrame":
+    """Measure and type every unit, and store the results in the target.
+
+    Neo trains get annotations; a `Units` table or `NWBFile` gets columns, for pynwb to write;
+    a path gets columns in the file. Nothing else in a file changes, and a write that fails or
+    is interrupted loses nothing. A second run with the same prefix replaces the first whole.
+
+    Parameters
+    ----------
+    output
+        Leave the file alone, and write an annotated copy here. A URL needs this.
+    prefix
+        Put before each column's name. Runs with different prefixes stand side by side.
+    overwrite
+        Replace columns of the same name that neo_lv did not write, and an existing `output`.
+    dry_run
+        Do everything but store.
+    measures, ddof, R
+        As in `measure`, like the other keywords. LV is always among the measures.
+    model, by, fit_on, protocol
+        As in `classify`. `by` and `fit_on` may name a column of the units or their electrodes.
+    histograms
+        Also store `interval_histograms`: True, or that function's options.
+    align
+        Also store `time_resolved`: that function's options, or a list of such for several
+        measures or methods.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of `classify`. `read_results` gives them back, and all else that was stored.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> train = neo_lv.simulate.gamma(20, shape=4, t_stop=60)
+    >>> rows = annotate([train])
+    >>> train.annotations["firing_type"]
+    'quasi-regular'
+    """
+    check_prefix(prefix)
+    protocol = None if protocol is None else protocol_name(protocol)
+    if model is not None:
+        model_rule(model)  # Fails now, not after the measuring.
+    measured = with_lv(measures)
+    names = stored_names(measured, protocol is not None)
+    rows: Any = None
+
+    def check(recording: Recording, new: Sequence[str] = ()) -> list[str]:
+        new = new or [prefix + name for name in names]
+        return to_remove(recording.descriptions(), new, prefix, overwrite, recording.name)
+
+    def plan(recording: Recording) -> Change:
+        nonlocal rows
+        check(recording)
+        extra = _array_columns(recording, histograms, align, rng, prefix)
+        rows = measure_and_type(
+            recording,
+            measured,
+            protocol=protocol,
+            ddof=ddof,
+            R=R,
+            model=model,
+            by=by,
+            fit_on=fit_on,
+            rng=rng,
+        )
+        columns = [*encoding.unit_columns(rows, names, prefix), *extra]
+        return Change(check(recording, [column.name for column in columns]), columns)
+
+    with targets.output_copy(
+        target, None if dry_run else output, overwrite, reading, check
+    ) as place:
+        targets.apply(place, plan, reading, dry_run)
+    return rows
+
+
+def clear(target: Any, *, prefix: str | None = None, table: str | None = None) -> list[str]:
+    """Remove all that neo_lv stored in the target, or only the run with this prefix.
+
+    Returns the names that were removed. Nobody else's columns are touched.
+
+    >>> import neo_lv
+    >>> train = neo_lv.simulate.gamma(20, t_stop=10)
+    >>> rows = annotate(train)
+    >>> clear(train)[:3], train.annotations
+    (['lv', 'lv_se', 'ir'], {})
+    """
+
+    def plan(recording: Recording) -> Change:
+        return Change(to_remove(recording.descriptions(), [], prefix, False, recording.name), [])
+
+    return list(targets.apply(target, plan, {"table": table}).remove)
+
+
+def store_rows(
+    path: str | os.PathLike, rows: "pd.DataFrame", prefix: str, overwrite: bool, table: str | None
+) -> None:
+    """Store rows that were typed elsewhere, as a survey's are."""
+    names = stored_names([name for name in rows.columns if name in MEASURES], False)
+    columns = list(encoding.unit_columns(rows, names, prefix))
+
+    def plan(recording: Recording) -> Change:
+        new = [column.name for column in columns]
+        return Change(
+            to_remove(recording.descriptions(), new, prefix, overwrite, recording.name), columns
+        )
+
+    targets.apply(path, plan, {"table": table})
+
+
+def stored_names(measured: list[str], by_sequences: bool) -> list[str]:
+    typed_by = ["lv_sequences", "n_sequences"] if by_sequences else []
+    return [
+        *measured,
+        "n_isi",
+        "n_pairs",
+        "isi_flags",
+        *typed_by,
+        "firing_type",
+        "firing_type_confidence",
+    ]
+
+
+def _array_columns(
+    recording: Recording, histograms: Any, align: Any, rng: Seed, prefix: str
+) -> list[Column]:
+    columns: list[Column] = []
+    for options in [align] if isinstance(align, Mapping) else align or ():
+        from neo_lv._analysis.time_course import time_resolved
+
+        course = time_resolved(recording, **_options(options, "align", {"window", "bin_size"}))
+        if len(course.unit_ids) != len(recording):
+            raise InputError("align needs events=: without it these trains are one unit's trials.")
+        columns += encoding.course_columns(course, prefix)
+    if len({column.name for column in columns}) < len(columns):
+        raise InputError("align has one measure and method twice. Store the second with a prefix.")
+    if histograms or isinstance(histograms, Mapping):
+        from neo_lv._analysis.histograms import interval_histograms
+
+        options = {"rng": rng} | (
+            {} if histograms is True else _options(histograms, "histograms", set())
+        )
+        columns += encoding.histogram_columns(interval_histograms(recording, **options), prefix)
+    return columns
+
+
+def _options(given: Any, what: str, required: set[str]) -> dict[str, Any]:
+    if not isinstance(given, Mapping) or not required <= given.keys():
+        needs = f", with {' and '.join(sorted(required))}" if required else ""
+        raise InputTypeError(f"{what} must be a dictionary of options{needs}; got {given!r:.80}.")
+    if shared := given.keys() & Reading.__annotations__:
+        raise InputError(
+            f"{', '.join(shared)} applies to the whole run: pass it to annotate itself."
+        )
+    return dict(given)

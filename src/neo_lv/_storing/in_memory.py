@@ -1,0 +1,64 @@
+"""Changing the annotations of Neo trains, and the columns of a pynwb table."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from neo_lv._errors import InputError
+from neo_lv._nwb.columns import Change
+from neo_lv._sources.from_neo import LEDGER, NeoRecording, ledger
+
+
+def change_trains(recording: NeoRecording, change: Change) -> None:
+    ledgers: dict[str, str] = {}  # Most trains have the same one, so rewrite each just once.
+    for row, train in recording.all_trains():
+        old = str(train.annotations.get(LEDGER))
+        if old not in ledgers:
+            kept = {name: text for name, text in ledger(train).items() if name not in change.remove}
+            ledgers[old] = json.dumps(kept | {c.name: c.description for c in change.add})
+        # A new dictionary, because Neo's slices and views share their parent's.
+        notes = {k: v for k, v in train.annotations.items() if k not in (LEDGER, *change.remove)}
+        notes |= {column.name: _annotation(column.values[row]) for column in change.add}
+        train.annotations = notes | ({} if ledgers[old] == "{}" else {LEDGER: ledgers[old]})
+
+
+def _annotation(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def change_table(table: Any, change: Change) -> None:
+    """hdmf can add a column but not remove one, so this reaches into the table to do that."""
+    stale = [column for column in table.columns if column.name in change.remove]
+    if any(_is_open_for_writing(column.data) for column in stale):
+        raise InputError(
+            f"{table.container_source}: pynwb cannot replace or remove columns that are already in "
+            "a file, and would keep the old values. Close the file and pass its path instead."
+        )
+    if stale:
+        _remove(table, stale)
+    for name, values, description in change.add:
+        # Arrays, because hdmf takes a list's type from its first item; but it wants text as a list.
+        table.add_column(
+            name, description, data=values.tolist() if values.dtype == object else values
+        )
+
+
+def _is_open_for_writing(data: Any) -> bool:
+    if hasattr(data, "read_only"):  # Zarr.
+        return not data.read_only
+    return getattr(getattr(data, "file", None), "mode", "r") != "r"
+
+
+def _remove(table: Any, stale: list[Any]) -> None:
+    names = {column.name for column in stale}
+    colnames = tuple(name for name in table.colnames if name not in names)
+    cells = [table[name] for name in colnames]
+    table._DynamicTable__df_cols[1:] = cells
+    table._DynamicTable__colids = {name: i + 1 for i, name in enumerate(colnames)}
+    table.fields["colnames"] = colnames
+    table.fields["columns"] = tuple(column for column in table.columns if column.name not in names)
+    for column in stale:
+        column.reset_parent()
+        table._DynamicTable__indices.pop(column.name, None)
+        vars(table).pop(column.name, None)
