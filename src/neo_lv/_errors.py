@@ -4,7 +4,9 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -45,8 +47,25 @@ class MissingExtraError(NeoLVError, ImportError):
     """An optional dependency is not installed."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather our warnings instead of giving them. Unlike `catch_warnings`, this is per thread."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the caller's line rather than at ours."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     package = os.path.dirname(__file__)
     frame: FrameType | None = sys._getframe()
     level = 1

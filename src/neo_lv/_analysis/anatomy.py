@@ -1,18 +1,14 @@
 """Does a measure differ between layers or areas, and can it tell where a unit lies?"""
 
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special, stats
 
-from neo_lv._analysis import results
-from neo_lv._analysis.results import groups_of, numeric_column, table_column
 from neo_lv._core.arrays import Floats, correlation
-from neo_lv._core.quantity import hertz
 from neo_lv._errors import InputError, listing
-from neo_lv._sources.opening import Reading, open_recording
-from neo_lv._sources.recording import Waveform
+from neo_lv._sources.tables import groups_of, numeric_column, table_column
 from neo_lv._version import __version__
 
 _TEST_COLUMNS = ["statistic", "df", "p_value", "n_units", "reason"]
@@ -157,7 +153,7 @@ def _labelled(labels: np.ndarray, usable: np.ndarray, what: str) -> dict[Any, np
 
 
 def _residuals(y: Floats, design: list[Floats]) -> tuple[Floats, int]:
-    """What least squares leaves of y, and the rank of the design. Mere rounding counts as nothing."""
+    """What least squares leaves of y, beyond rounding, and the rank of the design."""
     matrix = np.column_stack(design)
     coefficients, _, rank, _ = linalg.lstsq(matrix, y, cond=1e-10)
     left = y - matrix @ coefficients

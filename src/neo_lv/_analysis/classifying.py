@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neo_lv._analysis.results import groups_of, numeric_column, table_column, unit_table
+from neo_lv._analysis.measuring import measure
+from neo_lv._analysis.results import unit_table
 from neo_lv._analysis.sequences import is_sequence_table, protocol_name, protocol_of, sequences
 from neo_lv._core.arrays import Floats, Ints, Seed
 from neo_lv._core.firing_types import MIN_PAIRS, UNCLASSIFIED, Model, fitted_rule, model_rule
 from neo_lv._core.measures import MEASURES, chosen
 from neo_lv._errors import InputError
 from neo_lv._sources.recording import Recording
-from neo_lv._analysis.measuring import measure
+from neo_lv._sources.tables import groups_of, numeric_column, table_column
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,7 +117,7 @@ def measure_and_type(
     **typing: Any,
 ) -> "pd.DataFrame":
     """Whole-train measures, with types from `classify(**typing)`, by a protocol if one is named."""
-    facts = {
+    facts: dict[str, Any] = {
         k: recording.column(v)
         for k, v in typing.items()
         if k in ("by", "fit_on") and isinstance(v, str)

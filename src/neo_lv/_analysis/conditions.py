@@ -15,6 +15,7 @@ from neo_lv._errors import InputError
 from neo_lv._sources.intervals import as_periods
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.recording import Recording
+from neo_lv._sources.tables import per_row
 
 
 def compare_conditions(
@@ -94,5 +95,5 @@ def _per_unit(recording: Recording, name: str, given: Any) -> list[Floats]:
         return periods.union(as_periods(rows, recording.root, f"The condition {name!r}"))
 
     if isinstance(given, pd.Series):
-        return [merged(rows) for rows in results.per_row(given, recording.ids, repr(name))]
+        return [merged(rows) for rows in per_row(given, recording.ids, repr(name))]
     return [merged(given)] * len(recording)

@@ -8,13 +8,13 @@ import pandas as pd
 from scipy import stats
 
 from neo_lv._analysis.classifying import classify
-from neo_lv._analysis.results import numeric_column
 from neo_lv._analysis.sequences import is_sequence_table
 from neo_lv._core.arrays import Floats, Ints, Seed, correlation
 from neo_lv._core.firing_types import UNCLASSIFIED, Model, Rule
 from neo_lv._core.measures import MEASURES
 from neo_lv._core.sequences import two_of_each
 from neo_lv._errors import InputError
+from neo_lv._sources.tables import numeric_column
 
 _COLUMNS = [
     *("correlation", "sd_within", "sd_between", "sd_total", "f", "p_value", "mistyped"),

@@ -14,6 +14,7 @@ from neo_lv._core.lags import HISTOGRAMS
 from neo_lv._core.quantity import positive_seconds
 from neo_lv._errors import InputError, check_choice, check_confidence, check_count
 from neo_lv._sources.opening import Reading, open_recording
+from neo_lv._sources.tables import plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -216,7 +217,7 @@ def interval_histograms(
             max_lag=reach,
             n_shuffles=int(n_shuffles),
             confidence_level=confidence_level,
-            rng=results.plain(rng) if isinstance(rng, int | np.integer | None) else "a generator",
+            rng=plain(rng) if isinstance(rng, int | np.integer | None) else "a generator",
         ),
     )
 

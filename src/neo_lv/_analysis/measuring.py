@@ -82,8 +82,7 @@ def measure(
     0   0.00  0.00000      3
     1   0.75  0.69282      3
     """
-    settings = measure_settings(ddof, R)
-    calculator = Calculator(chosen(measures), settings)
+    settings, names = measure_settings(ddof, R), [m.name for m in chosen(measures)]
     with open_recording(
         source,
         intervals=intervals,
@@ -93,11 +92,19 @@ def measure(
         keep_invalid=keep_invalid,
     ) as recording:
         extra = carried(recording, columns)
-        gathered = recording.map(lambda _, t: calculator.gather(cleaning.joined(t) if join else t))
-    values = calculator.columns(gathered)
-    values["isi_flags"] = np.array([flag_words(flags) for flags in recording.flags], object)
+        values = unit_measures(recording, names, *settings, join=join)
     attrs = provenance(recording, **settings._asdict(), join=bool(join))
     return unit_table(recording.ids, beside(values, extra), attrs)
+
+
+def unit_measures(
+    recording: Recording, names: list[str], ddof: int, R: float, join: bool = False
+) -> dict[str, np.ndarray]:
+    """The columns of `measure`, without pandas, which a survey's workers need not import."""
+    calculator = Calculator(chosen(names), Settings(ddof, R))
+    gathered = recording.map(lambda _, t: calculator.gather(cleaning.joined(t) if join else t))
+    flags = np.array([flag_words(flags) for flags in recording.flags], object)
+    return calculator.columns(gathered) | {"isi_flags": flags}
 
 
 def measure_settings(ddof: int, R: Any) -> Settings:
@@ -212,6 +219,7 @@ def _check_not_intervals(name: str, recording: Recording) -> None:
     if wander or (len(steps) >= 4 and not steps.any()):
         raise InputError(
             f"neo_lv.{name} takes spike times, and these values do not rise: they look like "
-            "intervals, which Elephant takes. Pass the train itself, or np.cumsum([0, *intervals]). "
+            "intervals, which Elephant takes. Pass the train "
+            "itself, or np.cumsum([0, *intervals]). "
             'If they are spike times out of order, use unsorted="sort".'
         )

@@ -20,6 +20,7 @@ from neo_lv._core.quantity import positive_seconds, span_seconds
 from neo_lv._errors import InputError, check_confidence
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.recording import Recording
+from neo_lv._sources.tables import groups_of, per_row
 from neo_lv._sources.trials import find_trials
 
 if TYPE_CHECKING:
@@ -194,12 +195,13 @@ def responses(
         recording = found.recording
         divided = {"all": found} if conditions is None else found.by(conditions)
         masks = [np.isin(found.chosen, part.chosen) for part in divided.values()]
+        masks.append(np.ones(len(found.chosen), bool))
         results.check_cells(len(recording), len(bins) * len(masks))
         groups = _unit_groups(recording, by)
 
         def tally(_: int, aligned: windows.Aligned) -> Ints:
             cells = np.stack([aligned.counts, aligned.seen])
-            return np.stack([cells[:, mask].sum(axis=1) for mask in (*masks, slice(None))])
+            return np.stack([cells[:, mask].sum(axis=1) for mask in masks])
 
         tallies = np.array(found.map(bins, tally))  # Units x conditions and all x 2 x bins.
     rows = [(group, c) for group in groups for c in range(len(divided))]
@@ -235,8 +237,6 @@ def _unit_groups(recording: Recording, by: Any) -> dict[Any, Ints]:
         raise InputError(f"{recording.name} has no units, so there is no response to average.")
     if by is None:
         by = classify(measure(recording, measures="lv"))["firing_type"].to_numpy()
-    labels = (
-        recording.column(by) if isinstance(by, str) else results.per_row(by, recording.ids, "by")
-    )
-    groups = results.groups_of(labels, "by")
+    labels = recording.column(by) if isinstance(by, str) else per_row(by, recording.ids, "by")
+    groups = groups_of(labels, "by")
     return {name: groups[name] for name in (*TYPES, *groups) if name in groups}

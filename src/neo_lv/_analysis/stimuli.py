@@ -163,7 +163,7 @@ def _wilcoxon(changes: Floats) -> float:
 
 @lru_cache(maxsize=2**16)
 def _signed_rank_p(ranks: tuple[float, ...]) -> float:
-    """Counts of spikes tie often. SciPy's exact test with ties is slow, so few are enumerated here."""
+    """Spike counts often tie, and SciPy's exact test is slow with ties: enumerate small cases."""
     if len(ranks) > 13:
         return float(stats.wilcoxon(ranks).pvalue)
     sums = np.zeros(1)

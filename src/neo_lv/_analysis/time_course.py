@@ -16,7 +16,9 @@ from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._core.methods import MEASURES_IN_TIME, METHODS
 from neo_lv._core.quantity import hertz, positive_seconds, span_seconds
 from neo_lv._errors import InputError, NeoLVError, check_choice, check_confidence
-from neo_lv._sources.opening import Reading, open_recording
+from neo_lv._sources.opening import Reading, nested_options, open_recording
+from neo_lv._sources.recording import Recording
+from neo_lv._sources.tables import groups_of, per_row
 from neo_lv._sources.trials import Trials, find_trials
 
 if TYPE_CHECKING:
@@ -82,9 +84,7 @@ class TimeResolved(Result):
         labels = ["all"] * len(self.unit_ids) if by is None else by
         level = (1 + self.annotations["confidence_level"]) / 2
         tables = []
-        for group, rows in results.groups_of(
-            results.per_row(labels, self.unit_ids, "by"), "by"
-        ).items():
+        for group, rows in groups_of(per_row(labels, self.unit_ids, "by"), "by").items():
             values = pd.DataFrame(self.values[rows])
             mean, count = values.mean(), values.count()
             reach = special.stdtrit(count - 1, level) * values.sem()
@@ -256,6 +256,14 @@ def time_resolved_by(source: Any, conditions: Any, **options: Any) -> dict[Any, 
         }
 
 
+def aligned(recording: Recording, options: Any) -> TimeResolved:
+    """`time_resolved` for the `align=` argument of a larger job, whose rows it must share."""
+    course = time_resolved(recording, **nested_options(options, "align", ["window", "bin_size"]))
+    if len(course.unit_ids) != len(recording):
+        raise InputError("align needs events=: without it these trains are one unit's trials.")
+    return course
+
+
 def _compute(
     trials: Trials, bins: windows.Bins, settings: dict[str, Any], replay: Any
 ) -> TimeResolved:
@@ -272,8 +280,8 @@ def _compute(
         settings[k] for k in ("measure", "method", "smoothing", "confidence_level", "min_rate")
     ]
 
-    def fill(row: int, aligned: windows.Aligned) -> None:
-        for name, values in in_time.course(aligned, *options)._asdict().items():
+    def fill(row: int, spikes: windows.Aligned) -> None:
+        for name, values in in_time.course(spikes, *options)._asdict().items():
             arrays[name][row] = values
 
     trials.map(bins, fill)

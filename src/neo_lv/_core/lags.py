@@ -39,7 +39,7 @@ def count_lags(train: Train, selected_time: float, bin_size: float, n_bins: int)
 
 
 def _run_stops(train: Train) -> Floats:
-    """Until when each run was observed: the end of its period if that is known, else its last spike."""
+    """Until when each run was observed: its period's end if that is known, else its last spike."""
     last_spikes = train.times[train.bounds[1:] - 1]
     if train.flags & {"steps_back", "non_finite"}:
         return last_spikes

@@ -1,4 +1,4 @@
-"""The features of Coyle's Table I, read from an autocorrelation without mistaking noise for them."""
+"""The features of Coyle's Table I, told apart from the noise of an autocorrelation."""
 
 from typing import NamedTuple
 

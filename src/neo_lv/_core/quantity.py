@@ -33,7 +33,7 @@ def scale_to(unit: str, quantity: Any, what: str) -> float:
 def numbers(value: Any, what: str) -> np.ndarray:
     """Real numbers, in the type that they came in. Masked values become NaN."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(np.float64).filled(np.nan)
+        value = np.ma.filled(value.astype(np.float64), np.nan)
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and value is not None:

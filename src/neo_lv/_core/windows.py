@@ -86,8 +86,8 @@ def align(train: Train, events: Floats, bins: Bins) -> Aligned:
     spikes = _with_neighbours(train)
     if len(train.bounds) > 2 and (np.diff(train.times) < 0).any():
         spikes = np.ascontiguousarray(spikes[:, np.argsort(train.times, kind="stable")])
-    whole = np.ones((len(events), 1), np.int64)
-    spike_ranges, period_ranges = whole * [0, len(train.times)], whole * [0, len(train.observed)]
+    spike_ranges = np.tile([0, len(train.times)], (len(events), 1))
+    period_ranges = np.tile([0, len(train.observed)], (len(events), 1))
     return _located(spikes, events, spike_ranges, train.observed, period_ranges, bins)
 
 
@@ -146,7 +146,7 @@ def _located(
 
 
 def histogram(aligned: Aligned, start: float, cell: float, n_cells: int, n_folds: int) -> Floats:
-    """Spikes, and trials observed, on a fine grid: 2 x folds x cells. Trial i is in fold i mod n."""
+    """Spikes and observed trials on a grid: 2 x folds x cells. Folds take trials in turn."""
     observed = np.where(np.isfinite(aligned.observed), aligned.observed, aligned.extent)
     grid = np.zeros((2, n_folds, n_cells + 1))
     stops = np.ascontiguousarray(observed[:, 1])

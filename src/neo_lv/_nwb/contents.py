@@ -61,7 +61,7 @@ def _has_spikes(node: Node) -> bool:
 
 def _all_units(root: Node) -> list[Node]:
     """Known by their column, not their type, which an extension may have renamed."""
-    found = {}
+    found: dict[str, Node] = {}
     for top in ("units", "processing", "analysis"):
         for node in _groups(root, top, _SEARCH_DEPTH):
             with contextlib.suppress(FileError):

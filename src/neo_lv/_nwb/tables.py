@@ -102,7 +102,7 @@ class Table:
             row = block[start - block_start : end - block_start]
             if end > block_end:
                 # Stop where a row does, unless that would split a chunk.
-                last = np.searchsorted(ends, block_end + BLOCK_ROWS, "right") - 1
+                last = int(np.searchsorted(ends, block_end + BLOCK_ROWS, "right")) - 1
                 stop = min(math.ceil(max(end, ends[max(last, 0)]) / step) * step, total)
                 block, block_start = dataset.read(slice(block_end, stop)), block_end
                 rest = block[: end - block_start]

@@ -41,15 +41,18 @@ def check_free(path: Path) -> None:
 def write(path: Path, table: str, change: Change, as_read: list[Any]) -> None:
     """Apply the change, provided that the file still has the fingerprint that it was read with."""
     guard.check_writable(path)
-    with guard.interrupts_held() as allow_stop, guard.writing(path):
-        with guard.exclusive(path) as descriptor:
-            if fingerprint(path) != as_read:
-                raise FileError(f"{path}: changed since it was measured. Run this again.")
-            if path.is_dir():
-                guard.check_writable((path / table.strip("/")).resolve())
-                zarr_write.write(path, table, change, allow_stop)
-            else:
-                hdf5_write.write(path, descriptor, table, change, allow_stop)
+    with (
+        guard.interrupts_held() as allow_stop,
+        guard.writing(path),
+        guard.exclusive(path) as descriptor,
+    ):
+        if fingerprint(path) != as_read:
+            raise FileError(f"{path}: changed since it was measured. Run this again.")
+        if path.is_dir():
+            guard.check_writable((path / table.strip("/")).resolve())
+            zarr_write.write(path, table, change, allow_stop)
+        else:
+            hdf5_write.write(path, descriptor, table, change, allow_stop)
 
 
 def check_output(output: Path, overwrite: bool) -> None:

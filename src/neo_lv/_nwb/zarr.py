@@ -196,9 +196,9 @@ class ZarrNode(Node):
                 into, out_of = _overlap(wanted, index, array.chunks)
                 data = self.hierarchy.store.get(key_of(self.path, array.key(index)))
                 # Zarr leaves out a chunk of all fill values. No train is many spikes at one time.
-                if data is None and self.path.endswith("/spike_times") and values[into].size > 1:
-                    if array.fill == array.fill:
-                        raise ValueError(f"chunk {array.key(index)} is missing")
+                is_spikes = self.path.endswith("/spike_times") and values[into].size > 1
+                if data is None and is_spikes and not np.isnan(array.fill):
+                    raise ValueError(f"chunk {array.key(index)} is missing")
                 values[into] = array.fill if data is None else decode(data)[out_of]
         return values
 

@@ -41,8 +41,8 @@ def write(store: Path, table: str, change: Change, allow_stop: Callable[[], None
     # so even a reader that knows nothing of our journal rarely meets a missing column.
     group_key = key_of(table, ".zattrs" if is_2 else "zarr.json")
     group = documents[group_key] = _load(store / group_key)
-    attributes = group if is_2 else group["attributes"]
-    attributes["colnames"] = change.colnames(texts(attributes["colnames"]))
+    listed = group if is_2 else group["attributes"]
+    listed["colnames"] = change.colnames(texts(listed["colnames"]))
     contents[group_key] = _dump(group)
     gone = [key_of(table, name) for name in change.remove]
     contents |= _consolidated(store, is_2, documents, gone)

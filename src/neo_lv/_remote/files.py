@@ -176,3 +176,13 @@ def open_remote(source: str, name: str | None = None) -> RemoteFile | RemoteStor
         if not dandi.is_download_url(source):
             raise
         return RemoteStore(dandi.zarr_url(source), name)
+
+
+def etag(url: str) -> str | None:
+    """The server's mark of a file's content, for the price of one byte. A Zarr store has none."""
+    if names.is_zarr_url(url) and not dandi.is_download_url(url):
+        return None
+    try:
+        return http.get(url, Range="bytes=0-0", Accept_Encoding="identity").headers.get("ETag")
+    except http.RejectedError:
+        return None

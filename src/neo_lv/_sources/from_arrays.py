@@ -69,6 +69,7 @@ class GroupRecording(Recording):
     def column(self, name: str) -> np.ndarray:
         if name not in self._group.metadata_columns:
             raise InputError(
-                f"The TsGroup has no column {name!r}. It has {listing(self._group.metadata_columns)}."
+                f"The TsGroup has no column {name!r}. It has "
+                f"{listing(self._group.metadata_columns)}."
             )
         return np.asarray(self._group.get_info(name))

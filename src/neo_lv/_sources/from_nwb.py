@@ -37,7 +37,7 @@ class NwbRecording(Recording):
     def _check_sizes(self) -> None:
         if len(self):
             counts = np.diff(self._ends, prepend=0)
-            check_spikes(f"{self.name}, unit {self.ids[counts.argmax()]}", counts.max())
+            check_spikes(f"{self.name}, unit {self.table.ids[counts.argmax()]}", counts.max())
             limits.check_size(
                 f"{self.name}, spikes", self._ends[-1], limits.MAX_SPIKES, "Split the file."
             )

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypedDict
 
@@ -88,6 +88,27 @@ def open_recording(
             "table": table,
         }
         yield recording
+
+
+def portable_reading(reading: Reading) -> dict[str, Any]:
+    """The same options, checked and complete, in plain values that a worker can be sent."""
+    intervals = reading.get("intervals")
+    is_plain = intervals is None or isinstance(intervals, str)
+    with open_recording([], **{**reading, "intervals": None, "table": None}) as nothing:  # type: ignore[arg-type]
+        return nothing.parameters | {
+            "intervals": intervals if is_plain else as_periods(intervals, None).tolist(),
+            "table": reading.get("table"),
+        }
+
+
+def nested_options(given: Any, what: str, required: Sequence[str] = ()) -> dict[str, Any]:
+    """The options of one analysis within a larger job, which reads its source in one way."""
+    if not isinstance(given, Mapping) or any(given.get(name) is None for name in required):
+        needs = f", with {listing(required)}" if required else ""
+        raise InputTypeError(f"{what} must be a dictionary of options{needs}; got {given!r:.80}.")
+    if shared := given.keys() & Reading.__annotations__:
+        raise InputError(f"{listing(shared)} applies to the whole run: pass it beside {what}=.")
+    return dict(given)
 
 
 def is_a(value: Any, module: str, name: str) -> bool:

@@ -13,6 +13,7 @@ from neo_lv._nwb import columns, contents
 from neo_lv._sources.from_neo import LEDGER
 from neo_lv._sources.from_nwb import NwbRecording
 from neo_lv._sources.opening import open_recording
+from neo_lv._sources.tables import plain
 
 
 def read_spiketrains(
@@ -51,7 +52,7 @@ def read_spiketrains(
         train = neo.SpikeTrain(
             spikes, units=pq.s, t_start=start, t_stop=stop, file_origin=recording.name
         )
-        train.annotations |= {name: _plain(values[row]) for name, values in facts.items()} | shared
+        train.annotations |= {name: plain(values[row]) for name, values in facts.items()} | shared
         if is_stated:
             train.annotations["obs_intervals"] = piece.observed.ravel() * pq.s
         trains.append(train)
@@ -78,7 +79,3 @@ def _facts(recording: NwbRecording) -> dict[str, np.ndarray]:
 def _extent(arrays: list[np.ndarray]) -> tuple[float, float]:
     finite = [array[np.isfinite(array)] for array in arrays]
     return min(a.min() for a in finite if len(a)), max(a.max() for a in finite if len(a))
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value

@@ -75,7 +75,7 @@ class Trials:
         return windows.align(self._on_one_clock(row, train), self.events, bins)
 
     def map(self, bins: windows.Bins, function: Callable[[int, windows.Aligned], T]) -> list[T]:
-        """Call `function(row, aligned spikes)` for each unit; refuse a window that holds nothing."""
+        """Call `function(row, aligned spikes)` for each unit. An empty window is refused."""
         limits.check_size(
             "Trials x bins", len(self.chosen) * len(bins), limits.MAX_WORK_CELLS, "Use wider bins."
         )
@@ -87,7 +87,8 @@ class Trials:
         results = self.recording.map(visit)
         if any(r[2] for r in results) and not any(r[1] for r in results):
             raise InputError(
-                f"{self.recording.name}: the window from {bins.starts[0]:g} to {bins.stops[-1]:g} s "
+                f"{self.recording.name}: the window from "
+                f"{bins.starts[0]:g} to {bins.stops[-1]:g} s "
                 "holds no trial: around no event does a bin lie within the recording. Check the "
                 "window, and that events and spikes are on one clock; for events counted from the "
                 "trial's start, give relative_to='start_time' (--relative-to)."

@@ -8,10 +8,9 @@ from neo_lv._analysis.classifying import measure_and_type, with_lv
 from neo_lv._analysis.sequences import protocol_name
 from neo_lv._core.arrays import Seed
 from neo_lv._core.firing_types import Model, model_rule
-from neo_lv._core.measures import MEASURES
-from neo_lv._errors import InputError, InputTypeError
+from neo_lv._errors import InputError
 from neo_lv._nwb.columns import Change, Column, check_prefix, to_remove
-from neo_lv._sources.opening import Reading
+from neo_lv._sources.opening import Reading, nested_options
 from neo_lv._sources.recording import Recording
 from neo_lv._storing import encoding, targets
 
@@ -133,10 +132,10 @@ def clear(target: Any, *, prefix: str | None = None, table: str | None = None) -
 
 
 def store_rows(
-    path: str | os.PathLike, rows: "pd.DataFrame", prefix: str, overwrite: bool, table: str | None
+    path: str, rows: "pd.DataFrame", measures: list[str], prefix: str, overwrite: bool
 ) -> None:
     """Store rows that were typed elsewhere, as a survey's are."""
-    names = stored_names([name for name in rows.columns if name in MEASURES], False)
+    names = stored_names(measures, by_sequences=False)
     columns = list(encoding.unit_columns(rows, names, prefix))
 
     def plan(recording: Recording) -> Change:
@@ -145,7 +144,7 @@ def store_rows(
             to_remove(recording.descriptions(), new, prefix, overwrite, recording.name), columns
         )
 
-    targets.apply(path, plan, {"table": table})
+    targets.apply(path, plan, {"table": rows.attrs["table"]})
 
 
 def stored_names(measured: list[str], by_sequences: bool) -> list[str]:
@@ -166,30 +165,17 @@ def _array_columns(
 ) -> list[Column]:
     columns: list[Column] = []
     for options in [align] if isinstance(align, Mapping) else align or ():
-        from neo_lv._analysis.time_course import time_resolved
+        from neo_lv._analysis.time_course import aligned
 
-        course = time_resolved(recording, **_options(options, "align", {"window", "bin_size"}))
-        if len(course.unit_ids) != len(recording):
-            raise InputError("align needs events=: without it these trains are one unit's trials.")
+        course = aligned(recording, options)
         columns += encoding.course_columns(course, prefix)
     if len({column.name for column in columns}) < len(columns):
         raise InputError("align has one measure and method twice. Store the second with a prefix.")
     if histograms or isinstance(histograms, Mapping):
         from neo_lv._analysis.histograms import interval_histograms
 
-        options = {"rng": rng} | (
-            {} if histograms is True else _options(histograms, "histograms", set())
+        given = {} if histograms is True else nested_options(histograms, "histograms")
+        columns += encoding.histogram_columns(
+            interval_histograms(recording, **{"rng": rng, **given}), prefix
         )
-        columns += encoding.histogram_columns(interval_histograms(recording, **options), prefix)
     return columns
-
-
-def _options(given: Any, what: str, required: set[str]) -> dict[str, Any]:
-    if not isinstance(given, Mapping) or not required <= given.keys():
-        needs = f", with {' and '.join(sorted(required))}" if required else ""
-        raise InputTypeError(f"{what} must be a dictionary of options{needs}; got {given!r:.80}.")
-    if shared := given.keys() & Reading.__annotations__:
-        raise InputError(
-            f"{', '.join(shared)} applies to the whole run: pass it to annotate itself."
-        )
-    return dict(given)

@@ -33,8 +33,8 @@ UNIT_COLUMNS = {
     "n_sequences": "Number of sequences of 100 intervals behind lv_sequences.",
     "firing_type": "Firing type by LV: quasi-regular, likely random or clumpy-bursty; unclassified "
     f"if too short. It describes firing and is no cell class. {_TYPE_PAPERS}",
-    "firing_type_confidence": "Probability that the true LV lies within the cutoffs of firing_type, "
-    "given the LV and its standard error.",
+    "firing_type_confidence": "Probability that the true LV lies within the cutoffs of "
+    "firing_type, given the LV and its standard error.",
 }
 
 # Field of the result: end of the column's name, and its meaning.
@@ -53,7 +53,8 @@ _HISTOGRAMS = {
     "autocorrelation": ("acg", "Autocorrelation: lags from each spike to every later one"),
     "cih": (
         "cih",
-        "Condition interval histogram: lags from spikes whose next interval is at most selected_time",
+        "Condition interval histogram: lags from spikes whose next "
+        "interval is at most selected_time",
     ),
     "tcih": (
         "tcih",
@@ -91,7 +92,8 @@ def course_columns(result: "TimeResolved", prefix: str) -> Iterator[Column]:
     name, measure = course_name(a["measure"], a["method"]), MEASURES[a["measure"]]
     meaning = (
         f"{measure.description.partition(':')[0]} ({measure.citation}) in time, units x bins: "
-        f"{METHODS[a['method']]}. Bin k, from 0, starts {a['window'][0]:g} + {a['step']:g} k s from "
+        f"{METHODS[a['method']]}. Bin k, from 0, starts "
+        f"{a['window'][0]:g} + {a['step']:g} k s from "
         f"the event and is {a['bin_size']:g} s long, its end excluded."
     )
     parameters = a | {"event_times": result.events.magnitude.tolist()}

@@ -3,11 +3,10 @@
 import json
 from typing import Any
 
-import numpy as np
-
 from neo_lv._errors import InputError
 from neo_lv._nwb.columns import Change
 from neo_lv._sources.from_neo import LEDGER, NeoRecording, ledger
+from neo_lv._sources.tables import plain
 
 
 def change_trains(recording: NeoRecording, change: Change) -> None:
@@ -19,12 +18,8 @@ def change_trains(recording: NeoRecording, change: Change) -> None:
             ledgers[old] = json.dumps(kept | {c.name: c.description for c in change.add})
         # A new dictionary, because Neo's slices and views share their parent's.
         notes = {k: v for k, v in train.annotations.items() if k not in (LEDGER, *change.remove)}
-        notes |= {column.name: _annotation(column.values[row]) for column in change.add}
+        notes |= {column.name: plain(column.values[row]) for column in change.add}
         train.annotations = notes | ({} if ledgers[old] == "{}" else {LEDGER: ledgers[old]})
-
-
-def _annotation(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def change_table(table: Any, change: Change) -> None:

@@ -1,9 +1,4 @@
-"""Spike trains whose irregularity is known, to test an analysis against.
-
-Times are quantities or seconds, and rates are quantities or hertz. Without ``rng=`` every call
-uses the same seed, so ask for several trains with ``n_trains=``, or pass one generator to
-each call.
-"""
+"""Renewal processes, at a steady or a changing rate."""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,8 +11,6 @@ from neo_lv._core import limits
 from neo_lv._core.arrays import Floats, Seed, generator
 from neo_lv._core.quantity import hertz, positive_seconds, scalar_seconds, seconds
 from neo_lv._errors import InputError, check_count
-
-__all__ = ["dead_time", "gamma", "ornstein_uhlenbeck"]
 
 _PROFILE_STEP = 0.001
 

@@ -1,0 +1,118 @@
+"""Results in words, for a page or the terminal."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from neo_lv._core import papers
+from neo_lv._core.firing_types import MIN_PAIRS, TYPES, UNCLASSIFIED
+from neo_lv._core.measures import MEASURES
+from neo_lv._core.methods import METHODS
+from neo_lv._core.text import shortened
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_GROUPS = 12
+
+
+def type_counts(rows: "pd.DataFrame") -> dict[str, int]:
+    counts = Counter(rows["firing_type"])
+    return {name: counts[name] for name in (*TYPES, UNCLASSIFIED)}
+
+
+def flag_counts(rows: "pd.DataFrame") -> Counter[str]:
+    return Counter(flag for flags in rows["isi_flags"] for flag in flags.split())
+
+
+def cutoff_lines(rows: "pd.DataFrame") -> list[str]:
+    fits, lines = rows.attrs["typing"], []
+    for fit in fits[:_MOST_GROUPS]:
+        group = f"{shortened(fit['group'] or 'no label')}: " if rows.attrs["by"] else ""
+        lines += [
+            f"{group}{c['below']} up to LV {c['value']:.3f}, then "
+            f"{c['above']} ({c['origin']}: {c['reason']})"
+            for c in fit["cutoffs"]
+        ]
+    if len(fits) > _MOST_GROUPS:
+        lines.append(f"and {len(fits) - _MOST_GROUPS} more groups")
+    return lines
+
+
+def methods(rows: "pd.DataFrame", histograms: Any = None, course: Any = None) -> str:
+    """A paragraph for a paper, with the parameters that were really used."""
+    a = rows.attrs
+    steps = {
+        "split": "a step back in time ended a run",
+        "sort": "spike times were sorted",
+        "raise": "none stepped back",
+    }
+    sentences = [
+        "Spike trains were analysed with neo_lv "
+        f"{a['neo_lv_version']}. Each train was cut into runs "
+        "at gaps in observation and at missing values"
+        f"{'' if a['keep_invalid'] else ', leaving out periods marked invalid'}; "
+        f"{steps[a['unsorted']]}, equal times counted as one spike, and no interval was taken "
+        "from one run to the next.",
+        f"Only the periods of '{a['intervals']}' were used." if a["intervals"] else "",
+        _measures(rows),
+        *_typing(a),
+    ]
+    if histograms is not None:
+        h = histograms.annotations
+        sentences.append(
+            "Interval, autocorrelation and conditional histograms "
+            f"(CIH, TCIH) [{papers.COYLE_1970}] "
+            f"had bins of {1000 * h['bin_size']:g} ms up to {1000 * h['max_lag']:g} ms and a "
+            f"selected time of {1000 * h['selected_time']:g} ms."
+        )
+    if course is not None:
+        c = course.annotations
+        sentences.append(
+            f"{c['measure'].upper()} in time was measured over "
+            f"{len(course.events)} trials aligned to "
+            f"{c['events']}, from {c['window'][0]:g} to {c['window'][1]:g} s in bins of "
+            f"{1000 * c['bin_size']:g} ms every {1000 * c['step']:g} "
+            f"ms, {METHODS[c['method']]}, with "
+            f"{c['confidence_level']:.0%} intervals from a jackknife over trials."
+        )
+    return " ".join(filter(None, sentences))
+
+
+def _measures(rows: "pd.DataFrame") -> str:
+    named = {
+        "lv": "the local variation LV",
+        "cv": f"the coefficient of variation CV, with n - {rows.attrs['ddof']} in the variance",
+        "ir": "IR",
+        "cv2": "CV2",
+        "lvr": f"LvR with R = {1000 * rows.attrs['R']:g} ms",
+        "burst_fraction": "the share of pairs of intervals both under 5 ms",
+    }
+    cited = (f"{text} [{MEASURES[name].citation}]" for name, text in named.items() if name in rows)
+    return f"For each unit we computed {'; '.join(cited)}."
+
+
+def _typing(a: dict[str, Any]) -> list[str]:
+    fits = a["typing"]
+    by = {
+        None: f"Units with at least {MIN_PAIRS} pairs of intervals were typed by LV.",
+        "shinomoto2003": "Units were typed by the mean LV of each trial's central 100 intervals.",
+        "shinomoto2005": "Units were typed by the median LV of 30 sequences of 100 intervals.",
+    }[a.get("protocol")]
+    fitted = ""
+    if any(fit["mixture"] and fit["n_fitted"] for fit in fits):
+        scope = f" for each {a['by']}" if a["by"] else ""
+        scope += f" (to the units marked by {a['fit_on']})" if a["fit_on"] else ""
+        fitted = (
+            "A mixture of one to three Gaussians (SD at least 0.05, "
+            f"chosen by AIC') was fitted{scope}; "
+            "a cutoff was taken from it where the density dipped "
+            "between components of two types, and "
+            "was otherwise the published one (0.59, 1.25)."
+        )
+    if len(fits) != 1:
+        return [by, fitted]
+    cutoffs = " and ".join(
+        f"{c['value']:.2f} ({c['origin']}) between {c['below']} and {c['above']}"
+        for c in fits[0]["cutoffs"]
+    )
+    return [by, fitted, f"The cutoffs were {cutoffs}."]

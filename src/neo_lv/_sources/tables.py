@@ -1,0 +1,69 @@
+"""Values per unit, from a table of results or from the user."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from neo_lv._errors import InputError, InputTypeError, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def table_column(table: "pd.DataFrame", given: Any, what: str) -> np.ndarray:
+    """A value for each row of a table: one of its columns by name, or the user's own values."""
+    if not hasattr(table, "columns"):
+        raise InputTypeError(
+            f"Expected a table from neo_lv.measure; got a {type(table).__name__}. Measure first."
+        )
+    if isinstance(given, str):
+        if given not in table.columns:
+            raise InputError(
+                f"{what}: the table has no column {given!r}; it has {listing(table.columns)}. "
+                f"Ask measure for it, with measures= or columns=[{given!r}]."
+            )
+        return table[given].to_numpy()
+    return per_row(given, table.index, what)
+
+
+def per_row(given: Any, ids: Any, what: str) -> np.ndarray:
+    """The user's value for each unit. A Series with the same ids in another order is aligned."""
+    if hasattr(given, "reindex") and given.index.is_unique and set(given.index) == set(ids):
+        given = given.reindex(list(ids))
+    values = np.asarray(given)
+    if values.shape != (len(ids),):
+        raise InputError(
+            f"{what} needs one value for each of the {len(ids)} rows; got the shape {values.shape}."
+        )
+    return values
+
+
+def numeric_column(table: "pd.DataFrame", given: Any, what: str) -> np.ndarray:
+    values = table_column(table, given, what)
+    try:
+        return values.astype(np.float64)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{what} must be numbers ({error}).") from error
+
+
+def groups_of(labels: np.ndarray, what: str) -> dict[Any, np.ndarray]:
+    """The rows of each label, in sorted order; those with no label come last, under None."""
+    import pandas as pd
+
+    try:
+        codes, names = pd.factorize(labels, sort=True)
+    except TypeError as error:
+        raise InputError(f"{what} must give each unit one label, not a list ({error}).") from error
+    order = np.argsort(codes, kind="stable")
+    missing, *rows = np.split(order, np.searchsorted(codes[order], np.arange(len(names))))
+    found = {_label(name): group for name, group in zip(names, rows, strict=True)}
+    return found | ({None: missing} if len(missing) else {})
+
+
+def _label(name: Any) -> Any:
+    name = plain(name)
+    return name if isinstance(name, str | int | float) else str(getattr(name, "name", name))

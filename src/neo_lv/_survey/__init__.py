@@ -1,0 +1,1 @@
+"""Many files at once: listing them, running them, resuming, and pooling the units."""

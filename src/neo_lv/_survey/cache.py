@@ -1,0 +1,42 @@
+"""The outcome of each file, kept so that a survey can resume."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from neo_lv._nwb.guard import replace_file
+from neo_lv._survey.listing import Entry
+from neo_lv._survey.task import Outcome
+
+FOLDER = ".neo_lv-cache"
+
+
+class Cache:
+    """One small file per recording. Whatever does not fit, or does not read, is measured again."""
+
+    def __init__(self, output: Path, job: dict[str, Any]) -> None:
+        self._folder, self._job = output / FOLDER, job
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def get(self, entry: Entry, fingerprint: Any) -> Outcome | None:
+        try:
+            seal, _, text = self._path(entry).read_bytes().partition(b"\n")
+        except OSError:
+            return None
+        is_valid = fingerprint is not None and seal == self._seal(fingerprint, text)
+        return json.loads(text) if is_valid else None
+
+    def put(self, entry: Entry, fingerprint: Any, outcome: Outcome) -> None:
+        if outcome["status"] != "failed":  # A failure may pass, so it is tried again.
+            text = json.dumps(outcome).encode()
+            replace_file(self._path(entry), self._seal(fingerprint, text) + b"\n" + text)
+
+    def _path(self, entry: Entry) -> Path:
+        # A URL is known by its name, as its signature changes from day to day.
+        key = entry.name if "://" in entry.location else entry.location
+        return self._folder / hashlib.sha256(ascii(key).encode()).hexdigest()
+
+    def _seal(self, fingerprint: Any, text: bytes) -> bytes:
+        premises = json.dumps([fingerprint, self._job], sort_keys=True).encode()
+        return hashlib.sha256(premises + text).hexdigest().encode()

@@ -1,0 +1,125 @@
+"""Running tasks: on local processes, on the user's executor, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any
+
+from neo_lv._errors import FileError, InputTypeError, import_extra
+from neo_lv._survey.listing import Entry
+from neo_lv._survey.task import Outcome, failure, survey_file
+
+_MOST_PENDING = 4096  # Enough to keep a large cluster busy.
+_CONNECT_SECONDS = 20
+_IDLE_SECONDS = 10  # After which a local worker ends, also one whose survey was killed.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+Outcomes = Iterator[tuple[Entry, Outcome]]
+
+
+def check_executor(executor: Any) -> None:
+    if not (executor is None or isinstance(executor, str) or hasattr(executor, "submit")):
+        raise InputTypeError(
+            "executor must be a concurrent.futures.Executor, a Dask Client or a scheduler's "
+            f"address; got {executor!r:.80}."
+        )
+
+
+def run(entries: list[Entry], job: dict[str, Any], executor: Any, jobs: int) -> Outcomes:
+    """The outcome of each entry, as it comes in."""
+    if not entries:
+        return
+    if executor is None:
+        yield from _run_locally(entries, job, min(jobs, len(entries)))
+        return
+    with ExitStack() as stack:
+        if isinstance(executor, str):
+            executor = stack.enter_context(_connect(executor))
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        for entry, future in _completed(executor, iter(entries), job, _MOST_PENDING):
+            yield entry, _outcome(entry, future)
+
+
+def _run_locally(entries: list[Entry], job: dict[str, Any], jobs: int) -> Outcomes:
+    """A file that crashes its process takes the pool along. Its companions get a try alone."""
+    import loky  # Unlike the standard pool, it needs no `if __name__` guard in the user's script.
+
+    waiting = iter(entries)
+    n_left = len(entries)
+    while n_left:
+        suspects: list[Entry] = []
+        pool = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+        try:
+            for entry, future in _completed(pool, waiting, job, 2 * jobs, lambda: bool(suspects)):  # noqa: B023
+                n_left -= 1
+                if isinstance(future.exception(), BrokenExecutor) and len(entries) > 1:
+                    suspects.append(entry)
+                else:
+                    yield entry, _outcome(entry, future)
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        pool.shutdown()
+        for entry in suspects:
+            yield from _run_locally([entry], job, 1)
+
+
+def _completed(
+    executor: Executor,
+    waiting: Iterator[Entry],
+    job: dict[str, Any],
+    most_pending: int,
+    should_stop: Callable[[], bool] = bool,
+) -> Iterable[tuple[Entry, Future]]:
+    pending: dict[Future, Entry] = {}
+    try:
+        while True:
+            for entry in islice(waiting, 0 if should_stop() else most_pending - len(pending)):
+                pending[_submit(executor, entry, job)] = entry
+            if not pending:
+                return
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                yield pending.pop(future), future
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _submit(executor: Executor, entry: Entry, job: dict[str, Any]) -> Future:
+    try:
+        return executor.submit(survey_file, entry.location, entry.name, job)
+    except RuntimeError as error:  # It is broken, or was shut down.
+        future: Future = Future()
+        future.set_exception(error)
+        return future
+
+
+def _outcome(entry: Entry, future: Future) -> Outcome:
+    try:
+        return future.result()
+    except (Exception, CancelledError) as error:
+        # Only the kind: an executor's message may quote the task, and so a signed URL.
+        return failure(
+            f"{entry.name}: the worker died or was lost ({type(error).__name__}). The file may be "
+            "damaged or too large for its memory. Run the survey again to retry it."
+        )
+
+
+def _connect(address: str) -> Any:
+    distributed = import_extra("distributed", "dask", "Using a Dask scheduler")
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise FileError(
+            f"No Dask scheduler answers at {address!r}. Start one with `dask scheduler`, and give "
+            "the address that it prints."
+        ) from error

@@ -1,0 +1,102 @@
+"""From paths, folders, globs, URLs and dandisets to single files."""
+
+import glob
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from neo_lv._core import limits
+from neo_lv._errors import InputTypeError, MissingFileError, NeoLVError
+from neo_lv._nwb.opening import fingerprint, local_path
+from neo_lv._nwb.zarr import is_store
+from neo_lv._remote.names import dandi_name, is_remote, public
+
+
+class Entry(NamedTuple):
+    name: str  # What outputs show. It holds no secret.
+    location: str  # An absolute path, or a URL.
+    asset: str = ""
+    version: str = ""
+    modified: str = ""
+
+    def fingerprint(self) -> Any:
+        """Something that changes when the file does; None if nothing is known to."""
+        if self.asset:
+            return [self.asset, self.modified]
+        if not is_remote(self.location):
+            return fingerprint(local_path(self.location))
+        from neo_lv._remote.files import etag
+
+        return etag(self.location)
+
+
+def list_files(sources: Any) -> tuple[list[Entry], list[tuple[str, str]]]:
+    """Each file once, in the order given; and the sources that could not be listed, with why."""
+    is_one = isinstance(sources, str | os.PathLike) or not isinstance(sources, Iterable)
+    entries: dict[str, Entry] = {}
+    unlisted = []
+    for source in [sources] if is_one else sources:
+        if not isinstance(source, str | os.PathLike):
+            raise InputTypeError(f"A survey takes paths, URLs and DANDI names; got {source!r:.80}.")
+        try:
+            found = list(_expand(os.fspath(source)))
+            if not found:
+                raise MissingFileError(f"{public(str(source))}: no NWB file there. Check the name.")
+        except NeoLVError as error:
+            unlisted.append((public(str(source)), str(error)))
+            continue
+        for entry in found:
+            entries.setdefault(entry.location, entry)
+        limits.check_size("Files in a survey", len(entries), limits.MAX_FILES, "Make several.")
+    return _with_distinct_names(entries.values()), unlisted
+
+
+def _expand(source: str) -> Iterator[Entry]:
+    if wanted := dandi_name(source):
+        from neo_lv._remote.dandi import assets
+
+        for asset in assets(wanted):
+            yield Entry(asset.name, asset.url, asset.identifier, asset.version, asset.modified)
+    elif is_remote(source):
+        yield Entry(public(source), source)
+    else:
+        source = os.path.expanduser(source)
+        if os.path.lexists(source):
+            paths = _nwb_files(source) if os.path.isdir(source) else [source]
+        else:
+            matches = [] if "\0" in source else sorted(glob.glob(source, recursive=True))
+            paths = (path for match in matches for path in _nwb_files(match))
+        # A link keeps its own name, and a broken one is left to fail with its own message.
+        yield from (
+            Entry(p, os.path.realpath(p) if os.path.exists(p) else os.path.abspath(p))
+            for p in paths
+        )
+
+
+def _nwb_files(path: str) -> Iterator[str]:
+    if is_store(Path(path)) or (path.lower().endswith(".nwb") and not os.path.isdir(path)):
+        if not any(
+            is_store(parent) for parent in Path(path).parents[:1]
+        ):  # Not a group of a store.
+            yield path
+    elif os.path.isdir(path):
+        try:
+            names = sorted(name for name in os.listdir(path) if not name.startswith("."))
+        except OSError:
+            yield path  # To be reported as failed.
+            return
+        for child in (os.path.join(path, name) for name in names):
+            leads_back = Path(path).resolve().is_relative_to(os.path.realpath(child))
+            if not leads_back:
+                yield from _nwb_files(child)
+
+
+def _with_distinct_names(entries: Iterable[Entry]) -> list[Entry]:
+    """URLs that differ only in their query, which is never shown, are numbered."""
+    seen: dict[str, int] = {}
+    named = []
+    for entry in entries:
+        seen[entry.name] = count = seen.get(entry.name, 0) + 1
+        named.append(entry._replace(name=f"{entry.name} ({count})") if count > 1 else entry)
+    return named

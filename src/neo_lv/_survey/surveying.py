@@ -1,0 +1,235 @@
+"""One table of every unit in many files, typed by one pooled mixture."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from neo_lv._analysis.classifying import classify, with_lv
+from neo_lv._analysis.measuring import measure_settings
+from neo_lv._core.firing_types import Model, model_rule
+from neo_lv._core.parallel import n_cores
+from neo_lv._core.progress import tracked
+from neo_lv._errors import InputError, NeoLVError, check_count, warn
+from neo_lv._nwb import guard
+from neo_lv._nwb.columns import check_prefix
+from neo_lv._remote.names import is_remote
+from neo_lv._sources.opening import Reading, portable_reading
+from neo_lv._storing.annotating import store_rows
+from neo_lv._survey import engines, outputs
+from neo_lv._survey.cache import Cache
+from neo_lv._survey.listing import Entry, list_files
+from neo_lv._survey.task import Outcome, failure
+from neo_lv._version import __version__
+
+_FACTS = ("file", "asset", "version", "subject", "species", "location", "unit_id")
+_COUNTS = ("n_isi", "n_pairs", "isi_flags")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Survey:
+    """What `survey` found. The same is in its output folder."""
+
+    units: pd.DataFrame
+    """One row per unit, with the pooled mixture and the cutoffs in ``.attrs["typing"]``."""
+    failures: pd.DataFrame
+    """``file``, ``status`` and ``reason``. The status is ``failed``, or ``skipped`` if no units."""
+    n_resumed: int
+    """The files whose outcome came from an earlier run."""
+    output: Path
+
+    def __repr__(self) -> str:
+        failed = (self.failures["status"] == "failed").sum()
+        return (
+            f"Survey({len(self.units)} units of {self.units['file'].nunique()} files; "
+            f"{failed} failed, {len(self.failures) - failed} skipped)"
+        )
+
+
+def survey(
+    sources: Any,
+    *,
+    output: str | os.PathLike,
+    executor: Any = None,
+    jobs: int | None = None,
+    measures: str | Iterable[str] | None = None,
+    columns: str | Iterable[str] = (),
+    model: Model = None,
+    by: str | None = None,
+    fit_on: str | None = None,
+    write: bool = False,
+    prefix: str = "",
+    overwrite: bool = False,
+    ddof: int = 1,
+    R: Any = 0.005,
+    **reading: Unpack[Reading],
+) -> Survey:
+    """Measure every unit of many files, and type them all by one mixture.
+
+    Remote files are read by range, without their raw data. A bad file is recorded and the rest
+    go on. Run again with the same `output`, a survey redoes only the files that failed or
+    changed, or all if the parameters did.
+
+    Parameters
+    ----------
+    sources
+        Files, folders, globs, URLs and dandisets: ``"DANDI:000006"``,
+        ``"DANDI:000006/draft/sub-x/"``, or a link to the archive.
+    output
+        A folder for ``units.parquet``, ``units.csv``, ``failures.csv``, ``model.json``,
+        ``typing.json`` and ``report.html``.
+    executor
+        Any `concurrent.futures.Executor`, a Dask ``Client``, or a Dask scheduler's address.
+    jobs
+        Without an executor, the number of local processes; by default one per core.
+    by, fit_on
+        Columns, as in `classify`: ``"location"``, ``"species"``, ``"file"``, or any of the units.
+    write
+        Store the measures and the pooled types in the local files, as `annotate` would, with
+        `prefix` and `overwrite`. The other arguments are those of `measure` and `classify`.
+    """
+    engines.check_executor(executor)
+    if jobs is not None:
+        check_count("jobs", jobs, 1, 4096)
+    if (executor is not None and jobs is not None) or (model is not None and fit_on is not None):
+        raise InputError("Give either executor or jobs, and either model or fit_on.")
+    if model is not None:
+        model_rule(model)
+    check_prefix(prefix)
+    job = _job(
+        measures,
+        [*([columns] if isinstance(columns, str) else columns), by, fit_on],
+        ddof,
+        R,
+        reading,
+    )
+    folder = Path(output)
+    outputs.check_folder(folder)
+    entries, unlisted = list_files(sources)
+    if not entries:
+        raise InputError(
+            " ".join(reason for _, reason in unlisted) or "There are no sources to survey."
+        )
+
+    with guard.writing(folder):
+        cache = Cache(folder, job)
+    fingerprints, outcomes = _resume(entries, cache)
+    n_resumed = sum(outcome["status"] != "failed" for outcome in outcomes.values())
+    waiting = [entry for entry in entries if entry not in outcomes]
+    for entry, outcome in tracked(
+        engines.run(waiting, job, executor, jobs or n_cores()), len(waiting), "files"
+    ):
+        cache.put(entry, fingerprints[entry], outcome)
+        outcomes[entry] = _compact(outcome)
+
+    done = [entry for entry in entries if outcomes[entry]["status"] == "done"]
+    units = classify(_pool(done, outcomes, job), model=model, by=by, fit_on=fit_on)
+    notes = [note for entry in done for note in outcomes[entry]["notes"]]
+    if write:
+        store = partial(store_rows, measures=job["measures"], prefix=prefix, overwrite=overwrite)
+        outcomes |= _write_back(units, done, fingerprints, cache, store)
+    failures = pd.DataFrame(
+        [(name, "failed", reason) for name, reason in unlisted]
+        + [
+            (e.name, o["status"], o["reason"])
+            for e in entries
+            if (o := outcomes[e])["status"] != "done"
+        ],
+        columns=["file", "status", "reason"],
+    )
+    outputs.write_outputs(folder, units, failures, notes)
+    if notes:
+        warn(f"{len(notes)} warnings, which report.html lists. The first: {notes[0]}")
+    return Survey(units, failures, n_resumed, folder)
+
+
+def _job(measures: Any, columns: list[Any], ddof: int, R: Any, reading: Reading) -> dict[str, Any]:
+    """All that decides a file's outcome, in plain values."""
+    names = with_lv(measures)
+    extra = [name for name in columns if name is not None]
+    if not all(isinstance(name, str) for name in extra):
+        raise InputError("In a survey, columns, by and fit_on must be names of columns.")
+    return {
+        "version": __version__,
+        "measures": names,
+        "columns": sorted(set(extra) - {*_FACTS, *names, *_COUNTS}),
+        "settings": measure_settings(ddof, R)._asdict(),
+        "reading": portable_reading(reading),
+    }
+
+
+def _resume(entries: list[Entry], cache: Cache) -> tuple[dict[Entry, Any], dict[Entry, Outcome]]:
+    fingerprints, outcomes = {}, {}
+    for entry in tracked(entries, len(entries), "files checked"):
+        try:
+            fingerprints[entry] = entry.fingerprint()
+        except (NeoLVError, OSError) as error:
+            outcomes[entry] = failure(str(error))
+            continue
+        if outcome := cache.get(entry, fingerprints[entry]):
+            outcomes[entry] = _compact(outcome)
+    return fingerprints, outcomes
+
+
+def _compact(outcome: Outcome) -> Outcome:
+    """Arrays take a quarter of the memory of lists, and equal words are kept once."""
+    for name, values in outcome.get("columns", {}).items():
+        is_numeric = set(map(type, values)) in ({float}, {int}, {bool})
+        shared: dict[Any, Any] = {}
+        cells = values if is_numeric else [shared.setdefault(v, v) for v in values]
+        outcome["columns"][name] = np.array(cells, None if is_numeric else object)
+    return outcome
+
+
+def _pool(done: list[Entry], outcomes: dict[Entry, Outcome], job: dict[str, Any]) -> pd.DataFrame:
+    parts = [outcomes[entry].pop("columns") for entry in done]
+    sizes = [len(part["unit_id"]) for part in parts]
+    columns = {
+        name: np.repeat(np.array([getattr(entry, field) for entry in done], object), sizes)
+        for name, field in (("file", "name"), ("asset", "asset"), ("version", "version"))
+    }
+    for name in (*_FACTS[3:], *job["measures"], *_COUNTS, *job["columns"]):
+        values = (
+            np.concatenate([part.pop(name) for part in parts]) if parts else np.empty(0, object)
+        )
+        if values.dtype == object and len({type(v) for v in values} - {type(None)}) > 1:
+            values = np.array([v if v is None else str(v) for v in values], object)  # For Parquet.
+        if parts and name in job["columns"] and all(v is None for v in values):
+            raise InputError(f"No file has a column {name!r}. Check its name.")
+        columns[name] = values
+    units = pd.DataFrame(columns)
+    intervals = job["reading"]["intervals"]
+    units.attrs = {**job["settings"], **job["reading"], "neo_lv_version": __version__}
+    units.attrs["intervals"] = (
+        f"{len(intervals)} periods" if isinstance(intervals, list) else intervals
+    )
+    return units
+
+
+def _write_back(
+    units: pd.DataFrame,
+    done: list[Entry],
+    fingerprints: dict[Entry, Any],
+    cache: Cache,
+    store: Callable[[str, pd.DataFrame], None],
+) -> dict[Entry, Outcome]:
+    """Store each local file's rows in it. Returns the failures."""
+    local = [entry for entry in done if not is_remote(entry.location)]
+    if len(local) < len(done):
+        warn(f"{len(done) - len(local)} files are remote, and nothing was written to them.")
+    failures, rows_of = {}, units.groupby("file").indices
+    for entry in tracked(local, len(local), "files written"):
+        try:
+            outcome = cache.get(entry, fingerprints[entry])
+            if outcome is None or entry.fingerprint() != fingerprints[entry]:
+                raise InputError(f"{entry.name}: changed since it was measured. Run this again.")
+            store(entry.location, units.iloc[rows_of[entry.name]])
+            cache.put(entry, entry.fingerprint(), outcome)  # Our own columns change no number.
+        except NeoLVError as error:
+            failures[entry] = failure(f"Measured, but not written. {error}")
+    return failures

@@ -1,0 +1,24 @@
+"""Figures of a population of units. Each takes ``ax=`` and returns the axes.
+
+Results such as `neo_lv.Responses` draw themselves, with ``.plot()``.
+"""
+
+from neo_lv.plot._population import (
+    cv_against_lv,
+    lv_by_group,
+    lv_histogram,
+    rasters,
+    sequence_against_sequence,
+    width_against_lv,
+)
+from neo_lv.plot._style import COLORS
+
+__all__ = [
+    "COLORS",
+    "cv_against_lv",
+    "lv_by_group",
+    "lv_histogram",
+    "rasters",
+    "sequence_against_sequence",
+    "width_against_lv",
+]
