@@ -41,11 +41,8 @@ def plain_speech(*, go_on: bool = False) -> Iterator[Outcome]:
     except BrokenPipeError:
         raise  # As from `| head`; click ends quietly on it.
     except (NeoLVError, OSError, MemoryError) as error:
-        say(
-            "error: "
-            f"{'out of memory. Ask for less at once.' if isinstance(error, MemoryError) else error}",
-            err=True,
-        )
+        cause = "out of memory. Ask for less at once." if isinstance(error, MemoryError) else error
+        say(f"error: {cause}", err=True)
         outcome.failed = True
         if not go_on:
             sys.exit(1)

@@ -17,6 +17,7 @@ from neo_lv._core.windows import Aligned
 
 _LV, _IR, _CV2, _CV = range(4)
 _KINDS = {"lv": _LV, "ir": _IR, "cv2": _CV2, "cv": _CV}
+_HIGHEST = {"lv": 3.0, "cv2": 2.0}
 
 
 class Course(NamedTuple):
@@ -54,8 +55,12 @@ def course(
         per_trial = estimator(sums)
         estimator, parts = _mean, np.stack([~np.isnan(per_trial), np.nan_to_num(per_trial)])
     count, _, length = sums.sum(axis=1)
+    values, ci_low, ci_high, p_values = jackknife.estimate(parts, estimator, confidence_level)
     return Course(
-        *jackknife.estimate(parts, estimator, confidence_level),
+        values,
+        ci_low,
+        np.minimum(ci_high, _HIGHEST.get(measure, np.inf)),
+        p_values,
         count.astype(np.int64),
         n_trials,
         rate,

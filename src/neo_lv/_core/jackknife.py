@@ -31,6 +31,11 @@ def estimate(
         window, window_total = parts.sum(axis=2, keepdims=True), totals.sum(axis=2, keepdims=True)
         departure = np.log(values / estimator(window_total)[0])
         error = _standard_error(influence - _influence(window, window_total, estimator), n_trials)
+        # A bin whose error happens to come out small would raise false alarms. If nothing changes,
+        # all bins have one variance per count, so no bin's error is taken to be below that.
+        counts = np.where(np.isfinite(error), totals[0, 0], 0)
+        per_count = np.nansum(error**2 * counts**2) / counts.sum()
+        error = np.maximum(error, np.sqrt(per_count / counts))
         p_values = 2 * special.stdtr(degrees, -np.abs(ratio(departure, error)))
         p_values[(n_trials < MIN_TRIALS_TO_TEST) | ~(values > 1e-12)] = np.nan
         p_values = np.minimum(p_values * np.sum(~np.isnan(p_values)), 1)  # Bonferroni.

@@ -90,7 +90,8 @@ def _extremes(views: list[_View], threshold: float, sign: int) -> list[int]:
     for view in views:
         # Nothing fires at lag 0, so the first bin can be a peak; the last cannot be told.
         z = np.r_[-np.inf if sign > 0 else np.inf, sign * view.z]
-        z = np.clip(z, -1e6, 1e6)
+        # Two summits of exactly one height would each count as prominent, so tilt a little.
+        z = np.clip(z, -1e6, 1e6) - 1e-7 * np.arange(len(z))
         # To be its own feature, it must stand out from its surroundings as well.
         places, _ = signal.find_peaks(z, prominence=np.sqrt(2) * threshold)
         departs = _departs(view, threshold, sign)

@@ -1,0 +1,51 @@
+"""What the benchmarks share: timing, Markdown tables, and simulated files."""
+
+import time
+from datetime import UTC, datetime
+
+import numpy as np
+
+
+def best_time(function, repeats=5):
+    """The shortest of several runs, which is the one least disturbed by the machine."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def print_table(title, headings, rows):
+    print(f"\n## {title}\n")
+    print("| " + " | ".join(headings) + " |")
+    print("|" + "---|" * len(headings))
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def gamma_units(n_units, n_spikes, seed=0, duration=3600.0):
+    """Spike times of units of all three types, with a refractory period of 1 ms."""
+    rng = np.random.default_rng(seed)
+    for unit in range(n_units):
+        shape = (4, 1, 0.5)[unit % 3] * rng.uniform(0.8, 1.25)
+        yield np.cumsum(0.001 + rng.gamma(shape, (duration / n_spikes - 0.001) / shape, n_spikes))
+
+
+def write_nwb(path, units, *, compression=None, acquisition=()):
+    from pynwb import NWBHDF5IO, H5DataIO, NWBFile
+    from pynwb.core import VectorData, VectorIndex
+    from pynwb.misc import Units
+
+    units = list(units)
+    data = np.concatenate(units)
+    if compression:
+        data = H5DataIO(data, compression=compression, chunks=(min(2**16, len(data)),))
+    times = VectorData(name="spike_times", description="Simulated.", data=data)
+    ends = np.cumsum([len(unit) for unit in units])
+    index = VectorIndex(name="spike_times_index", data=ends, target=times)
+    file = NWBFile("A benchmark.", "benchmark", datetime.now(UTC), acquisition=list(acquisition))
+    file.units = Units(name="units", columns=[times, index], id=list(range(len(units))))
+    with NWBHDF5IO(path, "w") as io:
+        io.write(file)
+    return path
