@@ -88,7 +88,9 @@ def power(rng, n_runs=200):
 
 if __name__ == "__main__":
     random = np.random.default_rng(0)
-    print_table("RMS error of LV at 10 / 50 / 100 trials", ["Rate", "Process", *METHODS], errors(random))
+    print_table(
+        "RMS error of LV at 10 / 50 / 100 trials", ["Rate", "Process", *METHODS], errors(random)
+    )
     print_table(
         "rescaled at 50 trials: coverage of the 95% interval / false alarms at 5%",
         ["Rate", "gamma 0.5", "gamma 1", "gamma 4"],

@@ -67,7 +67,7 @@ def fit_ramp(times: Floats, rates: Floats, confidence_level: float) -> Ramp:
     if p_value > 1 - confidence_level:
         reason = f"the response does not differ from flat (p = {p_value:.2g})"
         return Ramp(baseline=float(rates.mean()), p_value=p_value, reason=reason)
-    if best == onsets[0]:
+    if best < onsets[0] + 1e-9:
         reason = "the rate changes from the first bin on; start the window earlier"
         return Ramp(slope=slope / span, p_value=p_value, reason=reason)
 

@@ -33,6 +33,7 @@ class Stamp(NamedTuple):
 class Change(NamedTuple):
     remove: Sequence[str]
     add: Sequence[Column]
+    prefix: str | None  # Of the run that is replaced; None for all runs.
 
     def colnames(self, before: Sequence[str]) -> list[str]:
         kept = [name for name in before if name not in self.remove]

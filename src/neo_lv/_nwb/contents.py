@@ -31,7 +31,7 @@ def units_table(root: Node, name: str | None) -> Table:
     node = root.find(name or "units")
     if node is not None and _has_spikes(node):
         return Table(node)
-    found = _all_units(root)
+    found = all_units(root)
     paths = listing(table.path for table in found)
     if node is not None and (name is None or node.attr("colnames") is not None):
         if len(found) == 1 and name is None and not len(Table(node)):
@@ -59,7 +59,7 @@ def _has_spikes(node: Node) -> bool:
     )
 
 
-def _all_units(root: Node) -> list[Node]:
+def all_units(root: Node) -> list[Node]:
     """Known by their column, not their type, which an extension may have renamed."""
     found: dict[str, Node] = {}
     for top in ("units", "processing", "analysis"):

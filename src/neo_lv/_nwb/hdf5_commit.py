@@ -4,6 +4,7 @@ The order is what makes it safe: undo file, new tail, changed pages, each synced
 then the undo file goes. Whenever the process dies, the undo file, if there is one, is complete.
 """
 
+import contextlib
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -54,6 +55,9 @@ def commit(path: Path, descriptor: int, overlay: Overlay, allow_stop: Callable[[
 
 def repair(path: Path) -> None:
     """Undo a commit that was cut off. An undo file that does not fit is never applied."""
+    if os.path.lexists(_draft_path(path)):  # Left by a commit that had not touched the file yet.
+        with contextlib.suppress(OSError), guard.exclusive(path):
+            _draft_path(path).unlink()
     if not os.path.lexists(undo_path(path)):
         return
     try:

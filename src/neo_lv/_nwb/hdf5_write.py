@@ -71,12 +71,18 @@ def _add(group: h5py.Group, column: Column) -> None:
 def _set_colnames(group: h5py.Group, change: Change) -> None:
     """Keep the encoding, and the very bytes of the old names: NWB 2.0 and 2.1 allow only ASCII."""
     kind = h5py.check_string_dtype(group.attrs.get_id("colnames").dtype)
+    if kind is None:
+        raise ValueError("its colnames are not text")
     before = [
         name.decode(errors="surrogateescape") if isinstance(name, bytes) else name
         for name in np.ravel(np.array(group.attrs["colnames"], object))
     ]
     names = [name.encode(errors="surrogateescape") for name in change.colnames(before)]
-    dtype = h5py.string_dtype(kind.encoding, kind.length and max(map(len, names), default=1))
+    width = kind.length
+    if width is not None:  # In steps of 64, so that removing our names restores the old width.
+        longest = max(map(len, names), default=1)
+        width = longest + (width - longest) % 64
+    dtype = h5py.string_dtype(kind.encoding, width)
     group.attrs.create("colnames", np.array(names, dtype))
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 from neo_lv._analysis.classifying import measure_and_type, with_lv
@@ -84,9 +85,9 @@ def annotate(
     names = stored_names(measured, protocol is not None)
     rows: Any = None
 
-    def check(recording: Recording, new: Sequence[str] = ()) -> list[str]:
-        new = new or [prefix + name for name in names]
-        return to_remove(recording.descriptions(), new, prefix, overwrite, recording.name)
+    def check(recording: Recording) -> None:
+        new = [prefix + name for name in names]
+        to_remove(recording.descriptions(), new, prefix, overwrite, recording.name)
 
     def plan(recording: Recording) -> Change:
         nonlocal rows
@@ -104,7 +105,7 @@ def annotate(
             rng=rng,
         )
         columns = [*encoding.unit_columns(rows, names, prefix), *extra]
-        return Change(check(recording, [column.name for column in columns]), columns)
+        return _change(recording, columns, prefix, overwrite)
 
     with targets.output_copy(
         target, None if dry_run else output, overwrite, reading, check
@@ -116,7 +117,8 @@ def annotate(
 def clear(target: Any, *, prefix: str | None = None, table: str | None = None) -> list[str]:
     """Remove all that neo_lv stored in the target, or only the run with this prefix.
 
-    Returns the names that were removed. Nobody else's columns are touched.
+    Returns the names that were removed. Nobody else's columns are touched. Without `table`, all
+    Units tables of a file are cleared.
 
     >>> import neo_lv
     >>> train = neo_lv.simulate.gamma(20, t_stop=10)
@@ -125,10 +127,9 @@ def clear(target: Any, *, prefix: str | None = None, table: str | None = None) -
     (['lv', 'lv_se', 'ir'], {})
     """
 
-    def plan(recording: Recording) -> Change:
-        return Change(to_remove(recording.descriptions(), [], prefix, False, recording.name), [])
-
-    return list(targets.apply(target, plan, {"table": table}).remove)
+    plan = partial(_change, columns=[], prefix=prefix, overwrite=False)
+    tables = [table] if table else targets.table_names(target)
+    return [name for each in tables for name in targets.apply(target, plan, {"table": each}).remove]
 
 
 def store_rows(
@@ -138,13 +139,16 @@ def store_rows(
     names = stored_names(measures, by_sequences=False)
     columns = list(encoding.unit_columns(rows, names, prefix))
 
-    def plan(recording: Recording) -> Change:
-        new = [column.name for column in columns]
-        return Change(
-            to_remove(recording.descriptions(), new, prefix, overwrite, recording.name), columns
-        )
-
+    plan = partial(_change, columns=columns, prefix=prefix, overwrite=overwrite)
     targets.apply(path, plan, {"table": rows.attrs["table"]})
+
+
+def _change(
+    recording: Recording, columns: list[Column], prefix: str | None, overwrite: bool
+) -> Change:
+    names = [column.name for column in columns]
+    remove = to_remove(recording.descriptions(), names, prefix, overwrite, recording.name)
+    return Change(remove, columns, prefix)
 
 
 def stored_names(measured: list[str], by_sequences: bool) -> list[str]:

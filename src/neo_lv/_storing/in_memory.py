@@ -4,22 +4,26 @@ import json
 from typing import Any
 
 from neo_lv._errors import InputError
-from neo_lv._nwb.columns import Change
+from neo_lv._nwb.columns import Change, to_remove
 from neo_lv._sources.from_neo import LEDGER, NeoRecording, ledger
 from neo_lv._sources.tables import plain
 
 
 def change_trains(recording: NeoRecording, change: Change) -> None:
-    ledgers: dict[str, str] = {}  # Most trains have the same one, so rewrite each just once.
+    """Trains may have been annotated apart, so each one's own ledger says what of ours it has."""
+    edits: dict[str, tuple[set[str], str]] = {}  # By ledger: most trains have the same one.
     for row, train in recording.all_trains():
-        old = str(train.annotations.get(LEDGER))
-        if old not in ledgers:
-            kept = {name: text for name, text in ledger(train).items() if name not in change.remove}
-            ledgers[old] = json.dumps(kept | {c.name: c.description for c in change.add})
+        if (old := str(train.annotations.get(LEDGER))) not in edits:
+            entries = ledger(train)
+            gone = {*change.remove, *to_remove(entries, [], change.prefix, False, recording.name)}
+            entries = {name: text for name, text in entries.items() if name not in gone}
+            entries |= {column.name: column.description for column in change.add}
+            edits[old] = gone | {LEDGER}, json.dumps(entries) if entries else ""
+        gone, new = edits[old]
         # A new dictionary, because Neo's slices and views share their parent's.
-        notes = {k: v for k, v in train.annotations.items() if k not in (LEDGER, *change.remove)}
+        notes = {name: value for name, value in train.annotations.items() if name not in gone}
         notes |= {column.name: plain(column.values[row]) for column in change.add}
-        train.annotations = notes | ({} if ledgers[old] == "{}" else {LEDGER: ledgers[old]})
+        train.annotations = notes | ({LEDGER: new} if new else {})
 
 
 def change_table(table: Any, change: Change) -> None:
@@ -53,7 +57,9 @@ def _remove(table: Any, stale: list[Any]) -> None:
     table._DynamicTable__colids = {name: i + 1 for i, name in enumerate(colnames)}
     table.fields["colnames"] = colnames
     table.fields["columns"] = tuple(column for column in table.columns if column.name not in names)
+    children = table._AbstractContainer__children
+    children[:] = [child for child in children if child.name not in names]
+    table.set_modified()
     for column in stale:
-        column.reset_parent()
         table._DynamicTable__indices.pop(column.name, None)
         vars(table).pop(column.name, None)

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from neo_lv._errors import InputError, InputTypeError
-from neo_lv._nwb import writing
+from neo_lv._nwb import contents, writing
 from neo_lv._nwb.columns import Change
 from neo_lv._nwb.memory import MemoryNode
-from neo_lv._nwb.opening import fingerprint, local_path
+from neo_lv._nwb.opening import fingerprint, local_path, open_nwb
 from neo_lv._remote.names import is_remote, public
 from neo_lv._sources.from_neo import NeoRecording
 from neo_lv._sources.from_nwb import NwbRecording
@@ -39,6 +39,15 @@ def apply(target: Any, plan: Planner, reading: Reading, dry_run: bool = False) -
                 f"{recording.name} are none. Use neo_lv.classify(neo_lv.measure(source))."
             )
     return change
+
+
+def table_names(target: Any) -> list[str | None]:
+    """Each Units table, if the target is a local file with several; else None, for the usual one."""
+    if isinstance(target, str | os.PathLike) and not is_remote(target):
+        with open_nwb(target) as root:
+            if len(found := contents.all_units(root)) > 1:
+                return [node.path for node in found]
+    return [None]
 
 
 def _apply_to_file(target: str | os.PathLike, plan: Planner, reading: Reading) -> Change:

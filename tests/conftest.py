@@ -1,0 +1,77 @@
+import os
+import socket
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+from nwb_files import make_file
+
+import neo_lv
+
+matplotlib.use("agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("NEO_LV_EXAMPLES", 60)),
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def loopback_only(monkeypatch):
+    look_up = socket.getaddrinfo
+
+    def guarded(host, *args, **kwargs):
+        assert host in ("127.0.0.1", "localhost", "::1", None), f"a test tried to reach {host}"
+        return look_up(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1,localhost")
+    monkeypatch.delenv("DANDI_API_KEY", raising=False)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("NEO_LV_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("NEO_LV_TEST_DATA does not name the folder of public NWB files")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def trains(rng):
+    """Three units, one of each type."""
+    return [np.cumsum(0.001 + rng.gamma(k, 0.05 / k, 600)) for k in (4, 1, 0.35)]
+
+
+@pytest.fixture
+def path(tmp_path, trains):
+    return make_file(tmp_path / "units.nwb", trains)
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """To be read only: all tests share it."""
+    return neo_lv.simulate.example_file(tmp_path_factory.mktemp("example") / "example.nwb")
+
+
+@pytest.fixture
+def archive(monkeypatch):
+    from archive import Archive
+
+    from neo_lv._remote import http
+
+    monkeypatch.setattr(http, "PAUSES", (0, 0, 0, 0))
+    with Archive() as server:
+        monkeypatch.setenv("NEO_LV_DANDI_API", server.api)
+        yield server

@@ -1,0 +1,260 @@
+"""Whatever we parse ends in a result or in one of our errors, and damages nothing.
+
+Set NEO_LV_EXAMPLES for a longer run.
+"""
+
+import contextlib
+import json
+import shutil
+from urllib.parse import quote
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+from nwb_files import everything, make_file, make_nwbfile, replace
+
+import neo_lv
+from neo_lv import NeoLVError
+from neo_lv._nwb import hdf5_commit, undo
+from neo_lv._remote import names
+from neo_lv._survey.listing import list_files
+
+pytestmark = pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
+
+values = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=5), inner, max_size=3)
+    ),
+    max_leaves=6,
+)
+ALIGN = {"events": "trials/start_time", "window": (0, 1), "bin_size": 0.5}
+
+
+@pytest.fixture
+def rich(tmp_path, trains):
+    trials = {"start_time": [1.0, 5.0], "stop_time": [2.0, 6.0]}
+    return lambda name: make_file(
+        tmp_path / name,
+        trains,
+        obs=[[(0, 99)]] * 3,
+        locations=["CA1"],
+        trials=trials,
+        invalid=[(8, 9)],
+    )
+
+
+@pytest.fixture
+def template(rich):
+    return rich("template.nwb")
+
+
+@pytest.fixture
+def store(rich):
+    return rich("a.nwb.zarr")
+
+
+def mutated(data, document):
+    """The JSON document with one value, at any depth, replaced or dropped."""
+    if not isinstance(document, dict | list) or not document or data.draw(st.integers(0, 9)) == 0:
+        return data.draw(values)
+    copy = document.copy()
+    key = data.draw(st.sampled_from(list(copy) if isinstance(copy, dict) else range(len(copy))))
+    if data.draw(st.integers(0, 5)):
+        copy[key] = mutated(data, copy[key])
+    else:
+        del copy[key]
+    return copy
+
+
+@given(st.data())
+def test_saved_models(tmp_path, data):
+    text = json.dumps(
+        mutated(data, {"format": 1, **neo_lv.Mixture.published("area TE").to_dict()})
+    ).encode()
+    (tmp_path / "m.json").write_bytes(
+        data.draw(st.sampled_from([text, text, text[:20], b"[" * 10**5]) | st.binary())
+    )
+    with contextlib.suppress(NeoLVError):
+        rows = neo_lv.classify(neo_lv.measure([np.arange(200.0)]), model=tmp_path / "m.json")
+        assert 0 <= rows["firing_type_confidence"].item() <= 1
+
+
+@pytest.fixture(scope="module")
+def annotated():
+    file = make_nwbfile([np.arange(200) / 10])
+    neo_lv.annotate(file, histograms=True, align=ALIGN | {"events": [1, 2]})
+    return file
+
+
+@given(st.data(), st.sampled_from(["firing_type", "acg", "lv_rescaled", "lv_rescaled_rate"]))
+def test_stored_parameters(annotated, data, name):
+    fields = annotated.units[name].fields
+    original = fields["description"]
+    prose, brace, payload = original.partition('{"prefix"')
+    fields["description"] = prose + json.dumps(mutated(data, json.loads(brace + payload)))
+    try:
+        with contextlib.suppress(NeoLVError):
+            stored = neo_lv.read_results(annotated)
+            assert len(stored.units) == 1 and repr(stored)
+    finally:
+        fields["description"] = original
+
+
+@given(
+    st.sampled_from(
+        [
+            "",
+            "DANDI:",
+            "dandi://dandi/",
+            "DANDI:000006/",
+            "https://",
+            "http://[",
+            "https://dandiarchive.org/dandiset/",
+        ]
+    ),
+    st.text(max_size=30),
+)
+def test_source_names(tmp_path, start, rest):
+    with contextlib.suppress(NeoLVError):
+        assert (
+            names.dandi_name(start + rest) is None
+            or len(names.dandi_name(start + rest).dandiset) == 6
+        )
+    assert "secret" not in names.public(f"https://user:secret@{quote(rest)}/a?x=secret#secret")
+    local = f"{tmp_path}/nothing/{rest.replace('..', '')}"
+    with pytest.raises(NeoLVError):
+        neo_lv.measure(local)
+    assert list_files(local)[0] == []
+
+
+@given(st.text(max_size=20))
+def test_urls(archive, rest):
+    with pytest.raises(NeoLVError):
+        neo_lv.measure(f"{archive.bucket}/open/absent{rest}")
+
+
+@pytest.fixture
+def interrupted(path, monkeypatch):
+    """A file with half of a commit's pages written, the undo file, and the original."""
+    original = path.read_bytes()
+    with monkeypatch.context() as patch:
+        patch.setattr(type(path), "unlink", lambda *_, **__: None)
+        neo_lv.annotate(path)
+    record = hdf5_commit.undo_path(path).read_bytes()
+    return original[:4096] + path.read_bytes()[4096:], record, original
+
+
+@given(st.data())
+def test_undo_files(path, interrupted, data):
+    broken, record, original = interrupted
+    at = data.draw(st.integers(0, 110) | st.integers(0, len(record) - 1))
+    changed = (
+        record[:at] + data.draw(st.binary(max_size=4)) + record[at + data.draw(st.integers(0, 4)) :]
+    )
+    is_resealed = data.draw(st.booleans())  # Then the checksum does not hide the parser from us.
+    path.write_bytes(broken)
+    hdf5_commit.undo_path(path).write_bytes(
+        changed[:-32] + undo.digest(changed[:-32]) if is_resealed else changed
+    )
+    hdf5_commit.repair(path)
+    if changed == record:
+        assert path.read_bytes() == original
+    elif not is_resealed:
+        assert path.read_bytes() == broken
+    else:
+        assert len(path.read_bytes()) in (len(original), len(broken))
+
+
+@given(
+    values
+    | st.lists(
+        st.lists(
+            st.sampled_from(["units/id", "../x", "/", "", ".neo_lv-undo", None, 1]),
+            min_size=3,
+            max_size=3,
+        )
+    )
+)
+def test_zarr_journals(store, plan):
+    (store / ".neo_lv-undo").mkdir(exist_ok=True)
+    (store / ".neo_lv-undo/plan").write_text(json.dumps(plan))
+    before = everything(store / "units")
+    assert len(neo_lv.measure(store)) == 3
+    assert everything(store / "units") == before
+
+
+DATASETS = [
+    *(
+        f"units/{name}"
+        for name in (
+            "id",
+            "spike_times",
+            "spike_times_index",
+            "obs_intervals",
+            "obs_intervals_index",
+            "electrodes",
+            "electrodes_index",
+        )
+    ),
+    *(
+        "intervals/trials/start_time",
+        "intervals/invalid_times/stop_time",
+        "general/extracellular_ephys/electrodes/location",
+    ),
+]
+shapes = st.sampled_from(
+    [(), (0,), (1,), (2,), (3,), (3, 1), (3, 2), (3, 2, 2), (1800,), (1800, 2)]
+)
+kinds = st.sampled_from(["f8", "f2", "i8", "u1", "?", "S3", "c8", [("a", "i4"), ("b", "f8")]])
+
+
+@given(
+    st.sampled_from(DATASETS),
+    st.sampled_from(["replace"] * 4 + ["drop", "group", "colnames", "attribute"]),
+    arrays.arrays(kinds.map(np.dtype), shapes),
+)
+def test_damaged_tables(template, tmp_path, name, damage, array):
+    path = shutil.copy(template, tmp_path / "damaged.nwb")
+    if damage == "replace":
+        replace(path, name, array)
+    with h5py.File(path, "r+") as file:
+        if damage in ("drop", "group"):
+            del file[name]
+        if damage == "group":
+            file.create_group(name)
+        if damage in ("colnames", "attribute") and array.size < 9:
+            file["units" if damage == "colnames" else name].attrs[
+                "colnames" if damage == "colnames" else "description"
+            ] = array
+    before = path.read_bytes()
+    with contextlib.suppress(NeoLVError):
+        neo_lv.read_spiketrains(path)
+    try:
+        rows = neo_lv.annotate(path, by="location", histograms=True, align=ALIGN)
+    except NeoLVError:
+        assert path.read_bytes() == before
+    else:
+        assert not (rows["lv"] > 3).any() and len(neo_lv.read_results(path).units) == len(rows)
+
+
+@given(st.data())
+def test_damaged_zarr_stores(store, data):
+    file = data.draw(
+        st.sampled_from(sorted(p for p in (store / "units").rglob("*") if p.is_file()))
+    )
+    original = file.read_bytes()
+    is_json = file.name.startswith((".z", "zarr"))
+    file.write_bytes(
+        json.dumps(mutated(data, json.loads(original))).encode()
+        if is_json
+        else original[: data.draw(st.integers(0, 40))]
+    )
+    try:
+        with contextlib.suppress(NeoLVError):
+            assert not (neo_lv.annotate(store, by="location", dry_run=True)["lv"] > 3).any()
+    finally:
+        file.write_bytes(original)

@@ -1,0 +1,134 @@
+import elephant.statistics
+import neo
+import numpy as np
+import pytest
+import quantities as pq
+import reference
+from scipy import special, stats
+
+import neo_lv
+from neo_lv import NeoLVError, NeoLVWarning
+
+
+@pytest.mark.parametrize(("shape", "ir"), [(1, 2 * np.log(2)), (2, 0.8863), (4, 0.5946)])
+def test_gamma_trains_meet_their_closed_forms(shape, ir, rng):
+    times = np.cumsum(rng.gamma(shape, 0.05 / shape, 400_000))
+    row = neo_lv.measure(times, measures="all").iloc[0]
+    assert row["lv"] == pytest.approx(3 / (2 * shape + 1), rel=0.007)
+    assert row["ir"] == pytest.approx(ir, rel=0.007)
+    assert row["cv"] == pytest.approx(shape**-0.5, rel=0.007)
+    assert row["cv2"] == pytest.approx(
+        4 ** (1 - shape) / (shape * special.beta(shape, shape)), rel=0.007
+    )
+    assert row["skewness"] == pytest.approx(2 / shape**0.5, rel=0.03)
+    assert row["firing_rate"] == pytest.approx(20, rel=0.007)
+
+
+def test_poisson_lvr_and_burst_fraction(rng):
+    row = neo_lv.measure(np.cumsum(rng.exponential(1 / 40, 400_000))).iloc[0]
+    assert row["lvr"] == pytest.approx(1 + 4 * 0.005 * 40, rel=0.02)
+    assert row["burst_fraction"] == pytest.approx((1 - np.exp(-0.005 * 40)) ** 2, rel=0.03)
+
+
+@pytest.mark.parametrize("offset", [0, 36_000])
+@pytest.mark.parametrize("n", [3, 4, 193, 194, 195, 5000])
+def test_equal_to_elephant(n, offset, rng):
+    times = offset + np.cumsum(rng.gamma(0.8, 0.05, n))
+    train, intervals = neo.SpikeTrain(times, units="s", t_stop=times[-1]), np.diff(times) * pq.s
+    for name in ("lv", "cv2", "lvr"):
+        expected = getattr(elephant.statistics, name)(intervals)
+        assert getattr(neo_lv, name)(train) == pytest.approx(expected, rel=1e-10)
+    assert neo_lv.cv(train, ddof=0) == pytest.approx(
+        elephant.statistics.cv(np.diff(times)), rel=1e-10
+    )
+    assert neo_lv.lvr(train, R=2 * pq.ms) == pytest.approx(
+        elephant.statistics.lvr(intervals, R=2 * pq.ms)
+    )
+    rate = neo_lv.measure(train, measures="firing_rate")["firing_rate"].item()
+    assert rate == pytest.approx(float(elephant.statistics.mean_firing_rate(train)))
+
+
+def test_ir_survives_intervals_whose_ratios_underflow_a_product():
+    times = np.cumsum(np.tile([1e-6, 3.0], 400))
+    assert neo_lv.ir(times) == pytest.approx(reference.measure("ir", [times]), rel=1e-12)
+
+
+def test_skewness_and_serial_correlation_equal_scipy(trains):
+    intervals = np.diff(trains[2])
+    row = neo_lv.measure(trains[2], measures="all").iloc[0]
+    assert row["skewness"] == pytest.approx(stats.skew(intervals))
+    assert row["serial_correlation"] == pytest.approx(
+        stats.pearsonr(intervals[:-1], intervals[1:])[0]
+    )
+    assert row["mean_isi"] == pytest.approx(intervals.mean())
+
+
+def test_a_clock_has_no_irregularity_and_no_shape():
+    row = neo_lv.measure(np.arange(1000) * 0.1, measures="all").iloc[0]
+    assert row[["lv", "ir", "cv", "cv2", "lv_se"]].max() < 1e-10
+    assert row[["skewness", "serial_correlation"]].isna().all()
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 4])
+def test_lv_se_gives_an_interval_that_covers(shape, rng):
+    with np.testing.suppress_warnings() as quiet:
+        quiet.filter(NeoLVWarning, ".*duplicates")
+        rows = neo_lv.measure(
+            np.cumsum(rng.gamma(shape, 0.05, (4000, 1001)), axis=1), measures="lv"
+        )
+    assert 0.93 <= np.mean(abs(rows["lv"] - 3 / (2 * shape + 1)) < 1.96 * rows["lv_se"]) <= 0.97
+
+
+def test_lv_se_knows_that_neighbouring_terms_are_correlated(rng):
+    rows = neo_lv.measure(np.cumsum(rng.exponential(0.05, (5000, 101)), axis=1), measures="lv")
+    assert rows["lv_se"].mean() == pytest.approx(0.109, abs=0.003)
+    assert rows["lv"].std() == pytest.approx(0.109, abs=0.003)
+
+
+@pytest.mark.parametrize("start", [0, 30_000 * 36_000])
+def test_an_interval_of_exactly_5_ms_is_no_burst(start):
+    exact, shorter = ((start + step * np.arange(500)) / 30_000 for step in (150, 149))
+    assert neo_lv.measure([exact, shorter])["burst_fraction"].tolist() == [0, 1]
+
+
+def test_intervals_restrict_without_bridging(trains):
+    periods = [(1.0, 8.0), (12.0, 20.0)]
+    expected = reference.measure("lv", reference.runs(trains[1], periods))
+    epoch = neo.Epoch([1000, 12000] * pq.ms, durations=[7, 8] * pq.s)
+    for given in (periods, np.array(periods)[::-1], epoch, [(1 * pq.s, 8000 * pq.ms), (12, 20)]):
+        rows = neo_lv.measure(trains[1], intervals=given)
+        assert rows["lv"].item() == pytest.approx(expected, rel=1e-12)
+        assert rows["isi_flags"].item() == ""
+    rate = neo_lv.measure(trains[1], intervals=periods, measures="firing_rate")[
+        "firing_rate"
+    ].item()
+    assert rate == pytest.approx(sum(map(len, reference.runs(trains[1], periods))) / 15)
+
+
+@pytest.mark.parametrize(
+    ("options", "kind", "words"),
+    [
+        ({"measures": ["lv", "fano"]}, ValueError, "'cv2'.*got 'fano'"),
+        ({"measures": []}, ValueError, "empty"),
+        ({"unsorted": "ignore"}, ValueError, "'split', 'sort', 'raise'"),
+        ({"time_unit": "hours"}, ValueError, "time_unit"),
+        ({"time_unit": -1}, ValueError, "above 0"),
+        ({"R": 5}, ValueError, "seconds"),
+        ({"R": 5 * pq.mV}, ValueError, "mV"),
+        ({"ddof": 2}, ValueError, "ddof"),
+        ({"intervals": [1, 2, 3]}, ValueError, "start, stop"),
+        ({"intervals": [(2, 1)]}, ValueError, "end before they start"),
+        ({"intervals": "trials"}, ValueError, "no NWB file"),
+        ({"intervals": [("a", "b")]}, TypeError, "numbers"),
+        ({"table": "units"}, ValueError, "no NWB file"),
+    ],
+)
+def test_bad_arguments_are_named(options, kind, words, trains):
+    with pytest.raises(kind, match=words) as caught:
+        neo_lv.measure(trains, **options)
+    assert isinstance(caught.value, NeoLVError)
+
+
+def test_one_train_functions_refuse_many(trains):
+    with pytest.raises(NeoLVError, match=r"neo_lv\.measure"):
+        neo_lv.lv(trains)
