@@ -1,9 +1,18 @@
 """What the benchmarks share: timing, Markdown tables, and simulated files."""
 
+import subprocess
+import sys
 import time
 from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+
+NEO_LV = [sys.executable, "-m", "neo_lv"]
+
+# The tests' stand-in for DANDI and their simulated units serve here too.
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 
 def best_time(function, repeats=5):
@@ -14,6 +23,24 @@ def best_time(function, repeats=5):
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def run_process(command, **options):
+    """The time and peak memory of a command. A small parent starts it, as a child's peak
+    would begin at that of a large one."""
+    code = (
+        "import resource, subprocess, sys, time; start = time.perf_counter(); "
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", code, *command], **options)
+    seconds, kilobytes = map(float, output.split())
+    return Cost(seconds, kilobytes / 1024)
 
 
 def print_table(title, headings, rows):

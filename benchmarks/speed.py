@@ -12,12 +12,11 @@ import neo
 import numpy as np
 import pynwb
 import quantities as pq
-from common import best_time, gamma_units, print_table, write_nwb
+from common import NEO_LV, best_time, gamma_units, print_table, run_process, write_nwb
 from spikeinterface.postprocessing.correlograms import _compute_correlograms_one_segment_numba
 
 import neo_lv
 
-NEO_LV = [sys.executable, "-m", "neo_lv"]
 PEER_SCRIPT = [sys.executable, str(Path(__file__).with_name("peer_annotate.py"))]
 
 
@@ -84,7 +83,7 @@ def histograms():
         found = np.zeros((len(samples), 1, 1, 2000), np.int64)
         for ticks, counts in zip(samples, found, strict=True):
             _compute_correlograms_one_segment_numba(
-                counts, ticks, np.zeros(len(ticks), np.int32), 30_000, 30
+                counts, ticks, np.zeros(len(ticks), np.int32), 30_000, 30, 1000, 1
             )
         return found[:, 0, 0]
 
@@ -107,17 +106,14 @@ def whole_process(folder, compression):
         for _ in range(3):
             path = shutil.copy(original, folder / "copy.nwb")
             subprocess.run(["sync", path], check=True)  # Else our fsync would pay for the copy.
-            runs.append(
-                best_time(
-                    lambda: subprocess.run([*command, path], check=True, capture_output=True), 1
-                )
-            )
+            runs.append(run_process([*command, path]).seconds)
         times.append(min(runs))
         with pynwb.NWBHDF5IO(path) as io:
             units = io.read().units
             columns.append([units[name][:] for name in ("lv", "cv", "cv2", "lvr")])
     np.testing.assert_allclose(*columns, rtol=1e-10)
-    work = f"`neo-lv annotate`, whole process; 1,000 units, 45 million spikes{', gzip' * bool(compression)}"
+    work = "`neo-lv annotate`, whole process; 1,000 units, 45 million spikes"
+    work += ", gzip" if compression else ""
     yield row(work, "A pynwb and Elephant script", *times)
 
 

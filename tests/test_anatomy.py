@@ -62,7 +62,7 @@ def test_partial_correlation(units):
 def test_what_cannot_be_tested(units):
     with pytest.raises(NeoLVError, match="two groups"):
         neo_lv.compare_groups(units[units["layer"] == "V"], "layer")
-    with pytest.raises(NeoLVError, match="firing_rate.*measures="):
+    with pytest.raises(NeoLVError, match=r"firing_rate.*measures="):
         neo_lv.compare_groups(units.drop(columns="firing_rate"), "layer")
     for found in (
         neo_lv.compare_groups(units.assign(lv=1.0), "layer"),

@@ -136,7 +136,8 @@ def test_wrong_usage_exits_with_2(arguments):
 
 
 def test_progress_is_shown_only_when_switched_on():
-    assert progress.tracked(items := [1, 2], 2, "units") is items
+    items = [1, 2]
+    assert progress.tracked(items, 2, "units") is items
     token = progress.show_progress.set(True)
     bar = progress.tracked(items, 2, "units")
     progress.show_progress.reset(token)
@@ -147,8 +148,7 @@ def imported_by(*arguments):
     code = "from neo_lv._cli import main\nmain(standalone_mode=False)"
     code = (
         "import atexit, sys; atexit.register(lambda: print(*filter(sys.modules.get, "
-        "list(sys.modules)), file=sys.stderr))\n"
-        + code
+        "list(sys.modules)), file=sys.stderr))\n" + code
     )
     done = subprocess.run(
         [sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True

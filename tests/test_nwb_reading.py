@@ -252,7 +252,7 @@ def test_locations_are_carried_as_they_are(tmp_path, trains):
     with h5py.File(path, "r+") as file:
         del file["units/electrodes_index"]
     assert locations() == [compound, "", compound]
-    with pytest.raises(NeoLVError, match="'layer'.*'spike_times'"):
+    with pytest.raises(NeoLVError, match=r"'layer'.*'spike_times'"):
         neo_lv.measure(path, columns="layer")
 
 

@@ -67,6 +67,15 @@ def test_untidy_trains_equal_the_definitions(times, wanted):
         assert row[name] == pytest.approx(reference.measure(name, runs), nan_ok=True, abs=1e-12)
 
 
+@given(tidy | untidy())
+def test_the_shortcut_for_lv_alone_changes_nothing(times):
+    row = neo_lv.measure([times]).iloc[0]
+    try:
+        assert neo_lv.lv(times) == pytest.approx(row["lv"], nan_ok=True, rel=1e-12)
+    except neo_lv.NeoLVError:  # They look like intervals.
+        assert row["isi_flags"]
+
+
 @given(untidy(), st.lists(st.integers(0, 60), max_size=12))
 def test_typing_on_line_does_not_depend_on_how_spikes_arrive(times, cuts):
     typer, row = neo_lv.OnlineTyper(), neo_lv.measure([times]).iloc[0]

@@ -161,7 +161,7 @@ def test_the_zarr_store(data, tmp_path):
     rows = neo_lv.annotate(data / "nwb/synthetic/ecephys_tutorial.nwb.zarr", output=copy)
     with read(copy) as file:
         assert file.units["lv"][:].tolist() == rows["lv"].tolist()
-        assert rows["lv"].tolist() == [neo_lv.lv(times) for times in file.units["spike_times"][:]]
+        assert rows["lv"].tolist() == neo_lv.measure(file.units["spike_times"][:])["lv"].tolist()
 
 
 def test_a_survey_of_the_archive_equals_the_local_one(data, archive, tmp_path):

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import warnings
 from contextlib import contextmanager
+from functools import partial
 
 import h5py
 import numpy as np
@@ -120,14 +121,12 @@ def half_written(fresh):
     old = everything(fresh().parent)
     for n in itertools.count():
         path = fresh()
-        assert killed_at(
-            n,
-            lambda: neo_lv.annotate(path, **SECOND_RUN),
-            ["write" if path.is_file() else "replace"],
-        )
+        step = "write" if path.is_file() else "replace"
+        assert killed_at(n, partial(neo_lv.annotate, path, **SECOND_RUN), [step])
         now = everything(path.parent)
         if any(data and (now.get(name) or b"")[: len(data)] != data for name, data in old.items()):
-            return path, old
+            break
+    return path, old
 
 
 def test_kill_during_the_repair(fresh, tmp_path):
@@ -197,9 +196,8 @@ def test_a_disk_that_really_has_no_room(path):
     ],
 )
 def test_a_file_open_elsewhere_is_refused(opening, path):
-    if "locking" in opening or "rb" in opening:
-        if sys.platform != "linux":
-            pytest.skip("only Linux tells of programs that take no lock")
+    if ("locking" in opening or "rb" in opening) and sys.platform != "linux":
+        pytest.skip("only Linux tells of programs that take no lock")
     code = f"import h5py, sys; p = sys.argv[1]; f = {opening}; print(flush=True); sys.stdin.read()"
     with subprocess.Popen([sys.executable, "-c", code, path], stdin=-1, stdout=-1) as holder:
         holder.stdout.readline()

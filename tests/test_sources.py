@@ -159,9 +159,12 @@ def test_read_spiketrains_carries_ids_columns_and_observation(tmp_path, trains):
         depth=[1.5, 2.5, 3.5],
     )
     found = neo_lv.read_spiketrains(path)
-    assert [(t.annotations["id"], t.annotations["depth"], t.annotations["location"]) for t in found] == [
-        (4, 1.5, "CA1"), (2, 2.5, "V1"), (9, 3.5, "CA1"),
-    ]  # fmt: skip
+    facts = [tuple(t.annotations[key] for key in ("id", "depth", "location")) for t in found]
+    assert facts == [
+        (4, 1.5, "CA1"),
+        (2, 2.5, "V1"),
+        (9, 3.5, "CA1"),
+    ]
     assert np.array_equal(found[0].rescale("s").magnitude, trains[0])
     pd.testing.assert_frame_equal(neo_lv.measure(found), neo_lv.measure(path))
 
@@ -173,7 +176,10 @@ def test_a_file_that_neo_wrote_has_a_row_per_train(tmp_path, trains):
     source = block(as_neo(trains[:2]), as_neo(trains[2:]))
     source.annotate(session_start_time=datetime(2020, 1, 1, tzinfo=UTC))
     neo.io.NWBIO(str(tmp_path / "neo.nwb"), "w").write_all_blocks([source])
-    assert neo_lv.annotate(tmp_path / "neo.nwb")["lv"].tolist() == [neo_lv.lv(t) for t in trains]
+    assert (
+        neo_lv.annotate(tmp_path / "neo.nwb")["lv"].tolist()
+        == neo_lv.measure(trains)["lv"].tolist()
+    )
 
 
 def test_objects_of_a_closed_file_are_explained(path):

@@ -67,7 +67,7 @@ def test_neo_annotations_survive_nix(trains, tmp_path):
     block.segments.append(neo.Segment())
     block.segments[0].spiketrains.extend(source)
     rows = neo_lv.annotate(block, **EVERYTHING)
-    assert source[0].annotations["lv"] == neo_lv.lv(trains[0])
+    assert source[0].annotations["lv"] == pytest.approx(neo_lv.lv(trains[0]), rel=1e-12)
     with neo.io.NixIO(str(tmp_path / "a.nix"), "ow") as io:
         io.write_block(block)
     with neo.io.NixIO(str(tmp_path / "a.nix"), "ro") as io:

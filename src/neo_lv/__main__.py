@@ -1,4 +1,4 @@
-from neo_lv._cli import main
+from neo_lv._cli import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -1,5 +1,6 @@
 """How irregularly does each unit fire?"""
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -9,8 +10,9 @@ from neo_lv._analysis.results import provenance, unit_table
 from neo_lv._core import cleaning
 from neo_lv._core.measures import MEASURES, Calculator, Settings, chosen
 from neo_lv._core.quantity import scalar_seconds
+from neo_lv._core.sums import lv_if_tidy
 from neo_lv._errors import InputError, check_count, warn
-from neo_lv._sources.from_arrays import ArrayRecording
+from neo_lv._sources.from_arrays import ArrayRecording, is_plain_seconds
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.recording import Recording, flag_words
 
@@ -135,6 +137,9 @@ def lv(train: Any, **reading: Unpack[Reading]) -> float:
     >>> round(lv([0.0, 0.1, 0.4, 0.5]), 6)
     0.75
     """
+    # In a loop over tidy arrays, the general way's set-up would cost more than the work.
+    if not reading and is_plain_seconds(train) and not math.isnan(value := lv_if_tidy(train)):
+        return value
     return _of_one_train("lv", train, Settings(), reading)
 
 

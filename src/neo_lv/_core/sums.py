@@ -91,6 +91,21 @@ def _sums(times: Floats, bounds: Ints, terms: Floats) -> tuple[float, ...]:
     )  # fmt: skip
 
 
+@kernel(vectorize=True)
+def lv_if_tidy(times: Floats) -> float:
+    """LV alone, in the time of one pass over memory; NaN unless the times rise strictly."""
+    n_pairs = len(times) - 2
+    if n_pairs < 1:
+        return np.nan
+    total, rising = 0.0, 0
+    for i in range(n_pairs):
+        a, b = _interval(times, i), _interval(times, i + 1)
+        contrast = (a - b) / (a + b)
+        total += contrast * contrast
+        rising += b > 0
+    return 3 * total / n_pairs if rising == n_pairs and times[1] > times[0] else np.nan
+
+
 @kernel()
 def _interval(times: Floats, i: int) -> float:
     """Not vectorized itself, so that large times cancel before anything is reordered.

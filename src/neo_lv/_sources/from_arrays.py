@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._core import periods
+from neo_lv._core import limits, periods
 from neo_lv._core.arrays import Floats
 from neo_lv._core.quantity import has_units, numbers, scale_to, seconds
 from neo_lv._errors import InputError, listing
-from neo_lv._sources.recording import Piece, Recording, observation
+from neo_lv._sources.recording import SLOWEST_PLAUSIBLE_INTERVAL, Piece, Recording, observation
 
 
 def array_piece(times: Any, scale: float, what: str) -> Piece:
@@ -32,6 +32,16 @@ def array_piece(times: Any, scale: float, what: str) -> Piece:
             "several units, pass a neo.Block or elephant.trials.Trials."
         )
     return Piece(values.ravel(), scale)
+
+
+def is_plain_seconds(times: Any) -> bool:
+    """Whether this is an array that a kernel takes as it is, and that would earn no warning."""
+    return (
+        type(times) is np.ndarray
+        and (times.dtype, times.ndim, times.flags.carray) == (np.float64, 1, True)
+        and 2 < len(times) <= limits.MAX_SPIKES_PER_UNIT
+        and times.item(-1) - times.item(0) < (len(times) - 1) * SLOWEST_PLAUSIBLE_INTERVAL
+    )
 
 
 class ArrayRecording(Recording):

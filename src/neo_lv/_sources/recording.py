@@ -21,7 +21,7 @@ T = TypeVar("T")
 # A batch is enough work to be worth handing to a thread, and little enough to hold several.
 _BATCH_SPIKES = 2**18
 _BATCH_UNITS = 64
-_SLOWEST_PLAUSIBLE_INTERVAL = 5.0
+SLOWEST_PLAUSIBLE_INTERVAL = 5.0
 
 
 class Piece(NamedTuple):
@@ -145,7 +145,7 @@ class Recording(ABC):
             warn(f"{self.name}: {flag}{which}: {cleaning.FLAGS[flag]}.")
         if pace.is_suspect:
             warn(
-                f"{self.name}: no unit fires faster than {1 / _SLOWEST_PLAUSIBLE_INTERVAL} Hz, so "
+                f"{self.name}: no unit fires faster than {1 / SLOWEST_PLAUSIBLE_INTERVAL} Hz, so "
                 'the times may be milliseconds or samples. If so, give time_unit="ms" '
                 "(--time-unit), or the seconds per sample."
             )
@@ -162,7 +162,7 @@ class _Pace:
         if not self._settled and (n := len(train.times) - len(train.bounds) + 1) >= 10:
             length = (train.times[train.bounds[1:] - 1] - train.times[train.bounds[:-1]]).sum()
             self._slow_counts.append(n)
-            if length < n * _SLOWEST_PLAUSIBLE_INTERVAL:
+            if length < n * SLOWEST_PLAUSIBLE_INTERVAL:
                 self._settled = True
 
     @property

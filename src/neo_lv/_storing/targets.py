@@ -42,7 +42,7 @@ def apply(target: Any, plan: Planner, reading: Reading, dry_run: bool = False) -
 
 
 def table_names(target: Any) -> list[str | None]:
-    """Each Units table, if the target is a local file with several; else None, for the usual one."""
+    """Each Units table of a local file that has several; else None, for the usual one."""
     if isinstance(target, str | os.PathLike) and not is_remote(target):
         with open_nwb(target) as root:
             if len(found := contents.all_units(root)) > 1:
