@@ -42,15 +42,13 @@ def growth(folder):
         for i in range(len(raw)):
             raw[i] = block
     subprocess.run(["sync"], check=True)
-    base = best(*NEO_LV, "annotate", few)
-    yield compared(
-        "`annotate`: 100 to 1,000 units of 45,000 spikes", base, best(*NEO_LV, "annotate", many)
-    )
-    yield compared(
-        "`annotate`: 100 units, then with 5 GB of raw data",
-        base,
-        best(*NEO_LV, "annotate", with_raw),
-    )
+    # In turns, so that the machine's drift falls on all three alike.
+    turns = [
+        [run_process([*NEO_LV, "annotate", f]) for f in (few, many, with_raw)] for _ in range(9)
+    ]
+    base, more_units, more_raw = map(min, zip(*turns, strict=True))
+    yield compared("`annotate`: 100 to 1,000 units of 45,000 spikes", base, more_units)
+    yield compared("`annotate`: 100 units, then with 5 GB of raw data", base, more_raw)
 
     one = write_nwb(folder / "one.nwb", gamma_units(50, 2000))
     costs = []

@@ -1,6 +1,7 @@
 """A loopback stand-in for DANDI: its API on one port, and its bucket on another."""
 
 import json
+import mmap
 import re
 import threading
 import time
@@ -81,16 +82,17 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def send(self, status, body=b"", headers=None):
-        body = body if isinstance(body, bytes) else json.dumps(body).encode()
+        body = body if isinstance(body, bytes | mmap.mmap) else json.dumps(body).encode()
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **(headers or {})}.items():
             self.send_header(name, value)
         self.end_headers()
         if self.trouble == "drop":
             body, self.close_connection = body[: len(body) // 2], True
-        if self.command == "GET":
-            self.archive.bytes_sent += len(body)
-            self.wfile.write(body)
+        # In pieces, so that a client that hangs up is not charged for the rest.
+        for start in range(0, len(body) if self.command == "GET" else 0, 2**16):
+            self.archive.bytes_sent += len(piece := body[start : start + 2**16])
+            self.wfile.write(piece)
 
     def api(self):
         archive, (kind, name, *rest) = self.archive, self.route.strip("/").split("/")[1:]
@@ -160,7 +162,11 @@ class _Handler(BaseHTTPRequestHandler):
         headers = {"ETag": f'"{size}-{path.stat().st_mtime_ns}"'} if archive.sends_etags else {}
         wanted = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
         if not wanted or not archive.honours_ranges:
-            return self.send(200, path.read_bytes(), headers)
+            with (
+                path.open("rb") as file,
+                mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as body,
+            ):
+                return self.send(200, body, headers)
         start, last = int(wanted[1]), min(int(wanted[2]), size - 1)
         with path.open("rb") as file:
             file.seek(start)

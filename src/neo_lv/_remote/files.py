@@ -4,6 +4,7 @@ import io
 import re
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -16,8 +17,8 @@ from neo_lv._remote import dandi, http, names
 # much of its structure at the start, and a small file arrives whole with the first request.
 _BLOCK = 2**18
 _FIRST_BLOCKS = 4
-_MOST_BLOCKS_AHEAD = 8
-_CACHED_BLOCKS = 128
+_MOST_BLOCKS_AT_ONCE = 64
+_CACHED_BLOCKS = 160
 _DOWNLOAD_STEP = 2**24
 
 
@@ -31,7 +32,7 @@ class RemoteFile(io.RawIOBase):
     def __init__(self, url: str, name: str) -> None:
         self.name = name
         self._url = self._signed_url = url
-        self._position = self._next_block = self._blocks_ahead = 0
+        self._position = 0
         self._blocks: dict[int, bytes] = {}
         self._checksums: list[tuple[int, int, int]] = []
         self._failure: NeoLVError | None = None
@@ -55,11 +56,10 @@ class RemoteFile(io.RawIOBase):
         while self._position < stop:
             block, offset = divmod(self._position, _BLOCK)
             if block not in self._blocks:
-                # Reading on from the last request suggests a run of chunks: fetch further ahead.
-                ahead = min(2 * self._blocks_ahead + 1, _MOST_BLOCKS_AHEAD)
-                self._blocks_ahead = ahead if block == self._next_block else 0
+                # Reading on from what we have suggests a run of chunks: fetch as much again.
+                behind = next(n for n in count() if block - 1 - n not in self._blocks)
                 needed = (stop - 1) // _BLOCK + 1 - block
-                self._load(block, min(max(needed, self._blocks_ahead), _CACHED_BLOCKS // 2))
+                self._load(block, min(max(needed, behind), _MOST_BLOCKS_AT_ONCE))
             self._blocks[block] = data = self._blocks.pop(block)  # Now the most recently used.
             piece = data[offset : offset + stop - self._position]
             view[self._position - start :][: len(piece)] = piece
@@ -83,15 +83,14 @@ class RemoteFile(io.RawIOBase):
                 file.write(self._fetch(start, start + _DOWNLOAD_STEP))
         self.confirm()
 
-    def _load(self, first: int, count: int) -> None:
+    def _load(self, first: int, n_blocks: int) -> None:
         try:
-            data = self._fetch(first * _BLOCK, (first + count) * _BLOCK)
+            data = self._fetch(first * _BLOCK, (first + n_blocks) * _BLOCK)
         except NeoLVError as error:
             self._failure = self._failure or error
             raise
         for offset in range(0, len(data), _BLOCK):
             self._blocks[first + offset // _BLOCK] = data[offset : offset + _BLOCK]
-        self._next_block = first + count
         while len(self._blocks) > _CACHED_BLOCKS:
             del self._blocks[next(iter(self._blocks))]
 

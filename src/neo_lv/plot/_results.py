@@ -88,7 +88,7 @@ def histograms(result: Any, row: int, as_rates: bool, ax: Any) -> Any:
         ax.plot([], [], ".", color=GREY, label="depends on order")
     selected = 1000 * result.selected_time.magnitude[row]
     ax.axvline(selected, color=GREY, ls=":", label=f"selected time, {selected:.3g} ms")
-    ax.set(xlim=(0, edges[-1]), ylim=(0, 1.25 * ax.get_ylim()[1]))
+    ax.set(xlim=(0, edges[-1]), ylim=(0, 1.4 * ax.get_ylim()[1]))
     ax.set_title(f"Unit {literal(result.unit_ids[row])}", loc="left")
     ax.legend(loc="upper right", fontsize="small", frameon=False, ncols=2)
     return ax

@@ -1,0 +1,90 @@
+"""The README, the manual and the tutorials run, and say what the code does."""
+
+import re
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+
+import jupytext
+import matplotlib.pyplot as plt
+import pytest
+from ruamel.yaml import YAML
+from test_real_files import run
+
+import neo_lv
+from neo_lv._core.cleaning import FLAGS
+from neo_lv._core.measures import MEASURES
+
+ROOT = Path(__file__).parents[1]
+
+# Released names. Add to this list; never take from it.
+PUBLIC = """
+IntervalHistograms Latency Mixture NeoLVError NeoLVWarning OnlineTyper Responses ShuffleControl
+StimulusResponses StoredResults Survey TimeResolved __version__ annotate classify clear
+compare_conditions compare_groups consistency cv cv2 fit_latency fit_mixture interval_histograms ir
+layer_probabilities lv lvr measure partial_correlation plot read_results read_spiketrains report
+responses sequences simulate spike_widths stimulus_responses survey time_resolved time_resolved_by
+"""
+
+
+def text(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def examples(page):
+    return re.findall(r"(?<!-->\n)^```(python|sh)\n(.*?)^```", text(page), re.M | re.S)
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    yield tmp_path
+    plt.close("all")
+
+
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run(page, scratch, example):
+    if "neo-lv demo -o" not in "".join(code for _, code in examples(page)):
+        shutil.copy(example, scratch / "recording.nwb")
+    namespace = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, namespace)
+        for line in re.findall(r"^neo-lv (.*)", code, re.M):
+            result = run(*shlex.split(line, comments=True))
+            assert result.exit_code == 0, result.output
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tutorials/[0-9]*.md")), ids=lambda path: path.stem
+)
+def test_the_tutorials_run(path, scratch):
+    cells = [cell.source for cell in jupytext.read(path).cells if cell.cell_type == "code"]
+    assert len(cells) >= 4
+    namespace = {}
+    for cell in cells:
+        exec(cell, namespace)
+
+
+def test_the_manual_has_every_measure_and_flag():
+    for m in MEASURES.values():
+        row = f"| `{m.name}` | {m.description} | {m.formula} | {m.citation} |"
+        assert row in text("docs/measures.md"), f"docs/measures.md needs the row\n{row}"
+    assert [flag for flag in FLAGS if f"| `{flag}` |" not in text("docs/sources.md")] == []
+
+
+def test_the_public_names_are_deliberate_and_documented():
+    assert sorted(neo_lv.__all__) == PUBLIC.split()
+    for name in set(PUBLIC.split()) - {"__version__"}:
+        assert getattr(neo_lv, name).__doc__
+        assert re.search(rf":: neo_lv\.{name}\b", text("docs/api.md"))
+
+
+def test_the_citation_is_of_this_version():
+    citation = YAML().load(text("CITATION.cff"))
+    assert citation["version"] == neo_lv.__version__ and len(citation["references"]) == 4
