@@ -83,7 +83,7 @@ def test_the_other_results_draw_themselves(example, trains):
     )
     assert (
         len(
-            neo_lv.stimulus_responses(example, "stimulus", baseline=(-1, -0.2), **EVENTS)
+            neo_lv.stimulus_responses(example, "stimulus", baseline=(-0.8, -0.2), **EVENTS)
             .plot()
             .patches
         )

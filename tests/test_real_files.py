@@ -157,6 +157,8 @@ def test_the_trials_of_the_mouse(data):
 
 
 def test_the_zarr_store(data, tmp_path):
+    if not pytest.importorskip("zarr").__version__.startswith("2"):
+        pytest.skip("with zarr 3, hdmf-zarr opens this format 2 store only by decoding its pickles")
     copy = tmp_path / "a.nwb.zarr"
     rows = neo_lv.annotate(data / "nwb/synthetic/ecephys_tutorial.nwb.zarr", output=copy)
     with read(copy) as file:

@@ -150,3 +150,20 @@ def test_effective_stimuli_and_selectivity(repeats):
         measures="firing_rate",
     )
     assert compared.loc[0, ("on", "firing_rate")] == pytest.approx(counts[1::2][labels >= 2].mean())
+
+
+def test_labels_are_never_matched_by_luck(trains):
+    import pandas as pd
+
+    options = {"events": [1, 2, 3], "window": (0, 1)}
+    for wrong in (
+        {"by": pd.Series(list("abc"), [2, 1, 99])},
+        {"conditions": pd.Series(list("abc"))[::-1]},
+    ):
+        with pytest.raises(NeoLVError, match="to_numpy"):
+            neo_lv.responses(trains, **options, **wrong)
+    assert neo_lv.responses(
+        trains, by=[0] * 3, conditions=["a", np.nan, "a"], **options
+    ).conditions == ("a",)
+    with pytest.raises(NeoLVError, match="equally long"):
+        neo_lv.stimulus_responses(trains, list("aaa"), baseline=(-0.1, 0), **options)

@@ -165,3 +165,15 @@ def test_typing_on_line_equals_the_batch(model, trains):
             assert typer.firing_type == row["firing_type"]
             expected = row[["lv", "lv_se", "firing_type_confidence"]].tolist()
             assert [typer.lv, typer.lv_se, typer.confidence] == pytest.approx(expected, nan_ok=True)
+
+
+def test_concatenated_tables_of_sequences_are_refused(trains):
+    both = pd.concat([neo_lv.sequences(trains), neo_lv.sequences(trains[::-1])])
+    for analysis in (neo_lv.classify, neo_lv.consistency):
+        with pytest.raises(NeoLVError, match="concatenated"):
+            analysis(both)
+
+
+def test_the_error_from_two_sequences_covers(rng):
+    rows = neo_lv.classify(neo_lv.sequences(np.cumsum(rng.exponential(0.05, (1000, 201)), axis=1)))
+    assert np.mean(abs(rows["lv"] - 1) < 1.96 * rows["lv_se"]) > 0.93

@@ -187,3 +187,58 @@ def test_objects_of_a_closed_file_are_explained(path):
         pass
     with pytest.raises(NeoLVError, match="closed"):
         neo_lv.measure(file.units)
+
+
+def test_labels_match_trains_across_segments_or_are_refused(trains):
+    a, _, c = trains
+    expected = pytest.approx([neo_lv.lv(a), neo_lv.lv(c)])
+    for labels in (
+        {"name": ["A", "B"]},
+        {"unit_id": [1.0, 2.0]},
+        {"unit_id": [1, 1], "channel_id": [3, 4]},
+    ):
+        swapped = {key: values[::-1] for key, values in labels.items()}
+        source = block(
+            as_neo([a, c], id=[10, 11], **labels), as_neo([c, a], id=[12, 13], **swapped)
+        )
+        assert neo_lv.measure(source)["lv"].tolist() == expected
+    with pytest.raises(NeoLVError, match="cannot be matched"):
+        neo_lv.measure(block(as_neo(trains, id=[7, 9, 9]), as_neo(trains, id=[9, 9, 7])))
+
+
+def test_several_units_are_not_taken_for_trials(path, trains):
+    for source in (neo_lv.read_spiketrains(path), dict(zip("abc", as_neo(trains), strict=True))):
+        with pytest.raises(NeoLVError, match="events="):
+            neo_lv.time_resolved(source, window=(0, 9), bin_size=3)
+    found = neo_lv.time_resolved(as_neo(trains, unit_id=[4] * 3), window=(0, 9), bin_size=3)
+    assert found.unit_ids == (4,)
+
+
+def test_what_numpy_and_pynapple_make_of_a_train(trains):
+    import pynapple
+
+    (train,) = as_neo(trains[:1])
+    with pytest.raises(NeoLVError, match="takes spike times"):
+        neo_lv.lv(np.diff(train))
+    for source in (train * 1, pynapple.Tsd(t=trains[0], d=trains[0])):
+        assert neo_lv.lv(source) == pytest.approx(neo_lv.lv(train))
+
+
+@pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
+def test_the_firing_rate_counts_only_time_that_is_known(tmp_path):
+    t = np.arange(1001) / 10
+    late = neo_lv.read_spiketrains(make_file(tmp_path / "a.nwb", [t + 5000]))
+    rates = [
+        neo_lv.measure(s, measures="firing_rate")["firing_rate"].item()
+        for s in (late, np.r_[t, np.nan, t + 900], np.tile(t, 20))
+    ]
+    assert rates == pytest.approx([10, 10, np.nan], rel=0.002, nan_ok=True)
+
+
+def test_times_in_the_wrong_unit_are_noticed(trains):
+    with pytest.warns(neo_lv.NeoLVWarning, match="holds no spike"):
+        neo_lv.measure(trains, intervals=(10_000, 60_000))
+    with pytest.warns(neo_lv.NeoLVWarning, match="9 of 10 trials"):
+        neo_lv.responses(trains, events=2000 * np.arange(10), window=(0, 1))
+    with pytest.raises(NeoLVError, match="1/30000"):
+        neo_lv.measure(trains, time_unit=30_000)

@@ -293,3 +293,9 @@ def test_untidy_trials(tmp_path, trains):
 def test_bad_requests(options, words, trains):
     with pytest.raises(NeoLVError, match=words):
         neo_lv.time_resolved(trains, **{"events": [1, 2], **BINS, **options})
+
+
+def test_spikes_locked_to_the_event_stay_regular_when_rescaled(rng):
+    cut = np.arange(-0.5, 1.5, 0.025) + rng.normal(0, 0.002, (50, 80))
+    rescaled, pooled = (neo_lv.time_resolved(cut, method=m, **BINS) for m in ("rescaled", "pooled"))
+    assert rescaled.values.mean() == pytest.approx(pooled.values.mean(), rel=0.1)

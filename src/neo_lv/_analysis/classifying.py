@@ -192,8 +192,10 @@ def _per_unit(table: "pd.DataFrame") -> "pd.DataFrame":
     for name in units.columns.intersection(list(MEASURES)):
         units[name] = grouped[name].agg(summary)
     counts = grouped[["n_isi", "n_pairs"]].sum().assign(n_sequences=grouped.size())
+    # A few sequences can agree by chance, so their own errors set a floor.
+    floor = np.sqrt((table["lv_se"] ** 2).groupby(table["row"]).sum()) / grouped.size()
+    error = np.fmax(grouped["lv"].sem(), floor)
     # The median of a normal sample is sqrt(pi / 2) times less certain than its mean.
-    error = grouped["lv"].sem() * (np.sqrt(np.pi / 2) if summary == "median" else 1)
-    units["lv_se"] = error.fillna(units["lv_se"])
+    units["lv_se"] = error * (np.sqrt(np.pi / 2) if summary == "median" else 1)
     units = units.reindex(rows).assign(**counts.reindex(rows, fill_value=0))
     return unit_table(ids, {name: units[name].to_numpy() for name in units.columns}, attrs)

@@ -121,7 +121,14 @@ def sequences(
 
 
 def is_sequence_table(table: Any) -> bool:
-    return {"row", "sequence"} <= set(getattr(table, "columns", ()))
+    if not {"row", "sequence"} <= set(getattr(table, "columns", ())):
+        return False
+    if table.duplicated(["row", "sequence"]).any():
+        raise InputError(
+            "This table has a unit's sequence twice, as when tables are concatenated, which would "
+            "merge different units. Pass all the trains to sequences at once."
+        )
+    return True
 
 
 def protocol_of(table: "pd.DataFrame") -> Protocol:

@@ -11,7 +11,7 @@ from scipy import stats
 from neo_lv._analysis import results
 from neo_lv._analysis.results import Result, with_units
 from neo_lv._core import windows
-from neo_lv._core.arrays import Bools, Floats, ratio
+from neo_lv._core.arrays import EDGE, Bools, Floats, ratio
 from neo_lv._core.quantity import span_seconds
 from neo_lv._errors import InputError, check_confidence
 from neo_lv._sources.opening import Reading, open_recording
@@ -108,7 +108,8 @@ def stimulus_responses(
     stimuli
         Which stimulus each trial had: a column of the events' table, or one label per trial.
     window, baseline
-        Each is (start, stop) around the event. A trial counts if the unit was observed through
+        Each is (start, stop) around the event, equally long.
+        A trial counts if the unit was observed through
         both. The other arguments are those of `time_resolved`.
 
     Examples
@@ -122,11 +123,16 @@ def stimulus_responses(
     """
     during, before = span_seconds(window, "window"), span_seconds(baseline, "baseline")
     check_confidence(confidence_level)
+    if abs(np.ptp(during) - np.ptp(before)) > EDGE:
+        raise InputError(
+            f"window ({np.ptp(during):g} s) and baseline ({np.ptp(before):g} s) must be equally "
+            "long, or the Wilcoxon test finds responses where there are none."
+        )
     with open_recording(source, **reading) as recording:
         found = find_trials(recording, events, trials, relative_to)
         divided = found.by(stimuli, "stimuli")
         results.check_cells(len(found.recording), len(found.chosen))
-        # Rounded, so that equal differences are ties whatever the lengths of the two windows.
+        # Rounded, so that equal differences are ties despite rounding.
         changes = (_rates(found, during) - _rates(found, before)).round(9)
     blocks = [changes[:, np.isin(found.chosen, part.chosen)] for part in divided.values()]
     means = [ratio(np.nansum(block, axis=1), (~np.isnan(block)).sum(axis=1)) for block in blocks]

@@ -16,7 +16,7 @@ from neo_lv._sources.recording import Waveform
 def spike_widths(
     source: Any, *, sampling_rate: Any = None, table: str | None = None
 ) -> pd.DataFrame:
-    """The time from the trough of each unit's mean spike to the next peak.
+    """The time from the trough of each unit's mean spike to the highest point after it.
 
     It is read from ``waveform_mean`` or from Neo's ``waveforms``, on the channel with the
     deepest trough, and refined between samples by a parabola. Shinomoto et al. (2005), Figure 9.

@@ -30,7 +30,9 @@ def _checked(check: Callable[[Any], Any]) -> Callable:
 
 
 def _time_unit(text: str) -> str | float:
-    return text if text in ("s", "ms", "us") else POSITIVE(text)
+    if text in ("s", "ms", "us"):
+        return text
+    return 1 / POSITIVE(text[2:]) if text.startswith("1/") else POSITIVE(text)
 
 
 def _measures(text: str) -> list[str]:
@@ -69,7 +71,7 @@ reading = _together(
         default="s",
         metavar="UNIT",
         callback=_checked(_time_unit),
-        help="What the spike times count in: s, ms, us, or the seconds per sample.",
+        help="What the spike times count in: s, ms, us, or the seconds per sample, as 1/30000.",
     ),
     click.option("--keep-invalid", is_flag=True, help="Keep the spikes in invalid_times."),
 )

@@ -18,7 +18,8 @@ UNSORTED = ("split", "sort", "raise")
 
 # Each flag, and what the one warning about it says of the units that have it.
 FLAGS = {
-    "steps_back": "spike times step back in time. No interval is taken across a step; "
+    "steps_back": "spike times step back in time. No interval is taken across a step, but "
+    "rates around events add up runs that overlap; "
     'if the times are merely out of order, use unsorted="sort"',
     "unordered": "over a quarter of the steps go back in time, so nothing was measured. "
     'If these are spike times out of order, use unsorted="sort"',

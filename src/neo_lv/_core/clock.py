@@ -16,6 +16,9 @@ _MOST_CELLS = 2**14
 _FOLDS = 8
 _MARGIN_INTERVALS = 6  # The pairs of the outer bins reach this far past the window, at most.
 _UNDERSMOOTHING = 0.5
+# A narrower Gaussian would resolve single spikes that are locked to the event, and the clock
+# would then stretch their jitter into irregularity.
+_NARROWEST_IN_INTERVALS = 0.45
 
 
 class Clock(NamedTuple):
@@ -46,6 +49,7 @@ def fit_clock(aligned: Aligned, width: float | None) -> Clock:
     if width is None:
         surprise = counts - exposure * (counts.sum() / exposure.sum())
         width = _chosen_width(fft.rfft(surprise, size), frequencies, cell, span)
+        width = max(width, _NARROWEST_IN_INTERVALS * _typical_interval(aligned))
     if np.isinf(width):
         return Clock()
     totals = np.stack([counts.sum(axis=0), exposure.sum(axis=0)])
@@ -53,6 +57,17 @@ def fit_clock(aligned: Aligned, width: float | None) -> Clock:
     mean = totals[0].sum() / totals[1].sum()
     rate = np.where(smooth[1] > 1e-3, smooth[0] / np.maximum(smooth[1], 1e-3), mean)
     return Clock(np.r_[0, np.cumsum(np.maximum(rate / mean, 1e-3))], start, cell, width)
+
+
+def _typical_interval(aligned: Aligned) -> float:
+    """The median over each bin's middle spike, weighted by the spikes in that bin."""
+    counts = aligned.counts.ravel()
+    filled = np.flatnonzero(counts)
+    filled = filled[:: len(filled) // 2000 + 1]
+    middle = aligned.low.ravel()[filled] + counts[filled] // 2
+    intervals = np.repeat(aligned.after[middle] - aligned.times[middle], counts[filled].clip(0, 50))
+    intervals = intervals[~np.isnan(intervals)]
+    return float(np.median(intervals)) if len(intervals) else 0.0
 
 
 def _gaussian(frequencies: Floats, width: float | Floats) -> Floats:

@@ -69,10 +69,17 @@ def _is_clockwork(intervals: Floats) -> bool:
 def _firing_rate(train: "Train") -> float:
     spikes, seconds = 0, 0.0
     for part in train.parts:
-        seconds += np.diff(periods.bounded(part.observed, part.times)).sum()
-        # Where the first and last spike stand in for the ends, n spikes span n - 1 intervals.
-        open_ended = np.isinf(part.observed).sum() == 2
-        spikes += max(len(part.times) - int(open_ended), 0)
+        observed = np.diff(periods.bounded(part.observed, part.times)).sum()
+        in_runs = (part.times[part.bounds[1:] - 1] - part.times[part.bounds[:-1]]).sum()
+        n_runs = len(part.bounds) - 1
+        if in_runs > 1.1 * observed:  # Runs overlap, as after a clock reset: the time is unknown.
+            return np.nan
+        # Where first and last spikes stand in for the ends, n spikes span n - 1 intervals.
+        if "non_finite" in part.flags and n_runs > len(part.observed):
+            spikes, seconds = spikes + len(part.times) - n_runs, seconds + in_runs
+        else:
+            open_ended = np.isinf(part.observed).sum() == 2
+            spikes, seconds = spikes + max(len(part.times) - int(open_ended), 0), seconds + observed
     return float(ratio(spikes, seconds))
 
 

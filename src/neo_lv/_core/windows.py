@@ -66,13 +66,13 @@ class Aligned(NamedTuple):
     def counts(self) -> Ints:
         return self.high - self.low
 
-    def reaches_recording(self) -> bool:
-        """Whether some bin was observed, and not merely for want of any stated limit."""
-        seen = self.seen.any(axis=1)
+    def reaches_recording(self) -> Bools:
+        """Per trial, whether a bin was observed, and not merely for want of any stated limit."""
+        seen = np.asarray(self.seen.any(axis=1))
         if np.isfinite(self.observed).all():
-            return bool(seen.any())
+            return seen
         starts, stops = self.events + self.bins.starts[0], self.events + self.bins.stops[-1]
-        return bool((seen & (starts <= self.extent[1]) & (stops >= self.extent[0])).any())
+        return seen & (starts <= self.extent[1]) & (stops >= self.extent[0])
 
     def raster(self) -> tuple[Ints, Floats]:
         """The trial and the time from its event of each spike in the window."""

@@ -88,7 +88,8 @@ def to_remove(
     foreign = [name for name in descriptions if name in claimed and name not in ours]
     if foreign and not overwrite:
         raise InputError(
-            f"{where} already has {listing(foreign)}, which neo_lv did not write. Keep both with "
+            f"{where}: {listing(foreign)} is taken by someone else or "
+            "by another prefix. Keep both with "
             "--prefix (prefix=), or replace with --overwrite (overwrite=True)."
         )
     return ours + foreign

@@ -59,7 +59,7 @@ class Table:
         if values.dtype.kind not in "fiu" or values.ndim != 1:
             raise InputError(
                 f"{self.node.where}: column {name!r} does not hold one time per row. "
-                f"Choose among {listing(self.colnames)}."
+                f"Choose among {listing(other for other in self.colnames if other != name)}."
             )
         return values.astype(np.float64)
 

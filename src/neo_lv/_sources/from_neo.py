@@ -10,8 +10,9 @@ import numpy as np
 from neo_lv._core import periods
 from neo_lv._core.arrays import Floats
 from neo_lv._core.quantity import scale_to, seconds
-from neo_lv._errors import InputError, listing
+from neo_lv._errors import InputError, listing, warn
 from neo_lv._sources.recording import Piece, Recording, Waveform, observation
+from neo_lv._sources.tables import plain
 
 # The annotation that holds the descriptions of our other annotations, as JSON.
 LEDGER = "neo_lv"
@@ -22,7 +23,10 @@ _NEVER = np.empty((0, 2))
 def is_train(item: Any) -> bool:
     # Proxies are no SpikeTrain, and naming their class would mean importing all of neo.io.
     kind = getattr(item, "proxy_for", type(item))
-    return any(base.__name__ == "SpikeTrain" for base in getattr(kind, "__mro__", ()))
+    # np.diff and arithmetic give something of the class but without its limits: a mere array.
+    return getattr(item, "t_stop", None) is not None and any(
+        base.__name__ == "SpikeTrain" for base in getattr(kind, "__mro__", ())
+    )
 
 
 class NeoRecording(Recording):
@@ -42,17 +46,14 @@ class NeoRecording(Recording):
 
     @classmethod
     def of_segments(cls, segments: Sequence[Any], groups: Sequence[Any] = ()) -> "NeoRecording":
-        """One unit from the trains that share an id, else a Group, else a position."""
+        """One unit from the trains that share an id, a Group or a name, else a position."""
         lists = [list(segment.spiketrains) for segment in segments]
         if len(lists) == 1:
             return cls.of_trains(lists[0], layout="segments")
-        for keys in ([_ids(trains) for trains in lists], _group_keys(lists, groups)):
-            if all(k is not None and len(set(k)) == len(k) for k in keys):
-                tables = [
-                    dict(zip(k or (), t, strict=True)) for k, t in zip(keys, lists, strict=True)
-                ]
-                ids = list({key: None for table in tables for key in table})
-                return cls([[table.get(key) for table in tables] for key in ids], ids, "segments")
+        for keys in _matchings(lists, groups):
+            tables = [dict(zip(k, t, strict=True)) for k, t in zip(keys, lists, strict=True)]
+            ids = list({key: None for table in tables for key in table})
+            return cls([[table.get(key) for table in tables] for key in ids], ids, "segments")
         if len(counts := {len(trains) for trains in lists}) > 1:
             raise InputError(
                 f"The segments hold different numbers of trains ({listing(sorted(counts))}), so it "
@@ -60,6 +61,7 @@ class NeoRecording(Recording):
                 "one segment."
             )
         units = [list(unit) for unit in zip(*lists, strict=True)]
+        _check_positions(lists)
         return cls(units, range(len(units)), "segments")
 
     def units(self) -> Iterator[Sequence[Piece]]:
@@ -133,9 +135,12 @@ class NeoRecording(Recording):
             return super().as_trials()
         trials = copy.copy(self)
         if self._layout == "list":
-            named = _ids([unit[0] for unit in self.trains])
-            trials.trains = [[unit[0] for unit in self.trains]]
-            trials.ids = named[:1] if named and len(set(named)) == 1 else [0]
+            trials.trains = [trains := [unit[0] for unit in self.trains]]
+            shared = [{_label(train, key) for train in trains} for key in _ID_KEYS]
+            trials.ids = [ids.pop() for ids in shared if len(ids) == 1 and None not in ids][:1]
+            if not trials.ids and not isinstance(self.ids, range):  # They are several units.
+                return super().as_trials()
+            trials.ids = trials.ids or [0]
         firsts = [
             next((t for t in trial if t is not None), None)
             for trial in zip(*trials.trains, strict=True)
@@ -143,6 +148,11 @@ class NeoRecording(Recording):
         spans = np.array([(np.nan, np.nan) if t is None else _span(t)[0] for t in firsts])
         # Trials that share a moment are on one clock already; others follow each other in time.
         on_one_clock = np.nanmax(spans[:, 0]) < np.nanmin(spans[:, 1])
+        if on_one_clock and np.nanmin(spans[:, 0]) >= 0 and np.nanstd(spans[:, 0]) > 1e-9:
+            warn(
+                "The trials overlap in time but start at different times, and were not shifted. "
+                "To align them at their starts, shift each with time_shift(-train.t_start)."
+            )
         return trials, np.zeros(len(spans)) if on_one_clock else np.nan_to_num(spans[:, 0])
 
 
@@ -175,11 +185,58 @@ def _with_waveforms(train: Any) -> Any:
     return train.load(load_waveforms=train.sampling_rate is not None)
 
 
+def _label(train: Any, key: str) -> int | str | None:
+    value = train.name if key == "name" else train.annotations.get(key)
+    if isinstance(value, float | np.floating) and float(value).is_integer():  # As from MATLAB.
+        return int(value)
+    return plain(value) if isinstance(value, str | int | np.integer) else None
+
+
 def _ids(trains: Sequence[Any]) -> list[Any] | None:
+    labellings = ([_label(train, key) for train in trains] for key in _ID_KEYS)
+    return next((labels for labels in labellings if None not in labels), None)
+
+
+def _matchings(lists: list[list[Any]], groups: Sequence[Any]) -> Iterator[list[Any]]:
+    """Labels that tell a segment's trains apart, best first: those that recur across segments."""
+
+    def labels(key: str) -> list[list[Any]]:
+        return [[_label(train, key) for train in trains] for trains in lists]
+
+    def with_channel(key: str) -> list[list[Any]]:
+        """Some sorters number the units of each channel from 1."""
+        channels = labels("channel_id")
+        found = {channel for segment in channels for channel in segment}
+        if key != "unit_id" or None in found or len(found) < 2:
+            return labels(key)
+        return [
+            [
+                None if unit is None else f"{channel}:{unit}"
+                for channel, unit in zip(*pair, strict=True)
+            ]
+            for pair in zip(channels, labels(key), strict=True)
+        ]
+
+    by_id = [with_channel(key) for key in _ID_KEYS]
+    options: list[list[Any]] = [*by_id, _group_keys(lists, groups), labels("name")]
+    usable = [
+        keys
+        for keys in options
+        if all(k is not None and None not in k and len(set(k)) == len(k) for k in keys)
+    ]
+    yield from (keys for keys in usable if len(set().union(*keys)) < sum(map(len, keys)))
+    yield from (keys for keys in usable if keys in by_id)  # Each segment has units of its own.
+
+
+def _check_positions(lists: list[list[Any]]) -> None:
     for key in _ID_KEYS:
-        if all(isinstance(t.annotations.get(key), str | int | np.integer) for t in trains):
-            return [train.annotations[key] for train in trains]
-    return None
+        for row, unit in enumerate(zip(*lists, strict=True)):
+            if len(found := {_label(train, key) for train in unit} - {None}) > 1:
+                raise InputError(
+                    f"Train {row} has the {key} {listing(found)} in different segments, and some "
+                    "ids are missing or repeated, so the trains cannot be matched. Give each train "
+                    "a unit_id annotation of its own, or pass one segment."
+                )
 
 
 def _group_keys(lists: list[list[Any]], groups: Sequence[Any]) -> list[list[int] | None]:

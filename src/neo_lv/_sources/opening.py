@@ -124,7 +124,12 @@ def time_scale(time_unit: Any) -> float:
                 f"got {time_unit!r}."
             )
         return TIME_UNITS[time_unit]
-    return positive_seconds(time_unit, "time_unit")
+    scale = positive_seconds(time_unit, "time_unit")
+    if scale > 60:
+        raise InputError(
+            f"time_unit is the seconds per sample. For {scale:g} Hz, give 1/{scale:g}."
+        )
+    return scale
 
 
 def _given_name(source: Any) -> str | None:
@@ -200,7 +205,7 @@ def _from_items(items: list[Any], ids: list[Any] | None, scale: float) -> Record
             "A list of lists of trains could be trials of units or units of trials. "
             "Pass elephant.trials.TrialsFromLists(trials), or a neo.Block."
         )
-    return ArrayRecording([x.load() if hasattr(x, "load") else x for x in items], scale, ids)
+    return ArrayRecording([x.load() if hasattr(x, "proxy_for") else x for x in items], scale, ids)
 
 
 def _is_scalar(item: Any) -> bool:

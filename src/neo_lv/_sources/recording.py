@@ -94,6 +94,10 @@ class Recording(ABC):
         if not self.flags:
             self.flags = [flags for _, flags in results]
             self._warn(pace)
+            if self.intervals is not periods.ALWAYS and len(self) and not pace.has_spikes:
+                warn(
+                    f"{self.name}: intervals holds no spike of any unit. Plain numbers are seconds."
+                )
         return [result for result, _ in results]
 
     def train(self, row: int) -> Train:
@@ -157,8 +161,11 @@ class _Pace:
     def __init__(self, settled: bool) -> None:
         self._settled = settled
         self._slow_counts: list[int] = []
+        self.has_spikes = False
 
     def note(self, train: Train) -> None:
+        if len(train.times):
+            self.has_spikes = True
         if not self._settled and (n := len(train.times) - len(train.bounds) + 1) >= 10:
             length = (train.times[train.bounds[1:] - 1] - train.times[train.bounds[:-1]]).sum()
             self._slow_counts.append(n)

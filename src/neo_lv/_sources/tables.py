@@ -30,11 +30,25 @@ def table_column(table: "pd.DataFrame", given: Any, what: str) -> np.ndarray:
     return per_row(given, table.index, what)
 
 
+def labels_array(given: Any) -> np.ndarray:
+    """NumPy would turn the NaN in a list of words into the word "nan"."""
+    values = np.asarray(given)
+    return np.array(given, object) if values.dtype.kind == "U" else values
+
+
 def per_row(given: Any, ids: Any, what: str) -> np.ndarray:
     """The user's value for each unit. A Series with the same ids in another order is aligned."""
-    if hasattr(given, "reindex") and given.index.is_unique and set(given.index) == set(ids):
-        given = given.reindex(list(ids))
-    values = np.asarray(given)
+    if hasattr(given, "reindex") and (index := list(given.index)) != list(ids):
+        if given.index.is_unique and set(index) == set(ids):
+            given = given.reindex(list(ids))
+        elif index != list(range(len(index))):
+            raise InputError(
+                f"{what} is a Series whose index cannot be matched to the unit ids. If it is in "
+                "the units' order, pass its to_numpy()."
+            )
+    if isinstance(given, str):
+        raise InputError(f"{what} must be one value per unit here, such as table[{given!r}].")
+    values = labels_array(given)
     if values.shape != (len(ids),):
         raise InputError(
             f"{what} needs one value for each of the {len(ids)} rows; got the shape {values.shape}."

@@ -25,7 +25,7 @@ def read_spiketrains(
     ``id``, its columns and its electrode's ``location``. Columns of references, and ragged ones
     but for ``electrodes``, are left out. ``obs_intervals`` and ``invalid_times`` come as flat
     arrays (start, stop, start, stop, ...), which NIX can store, and neo_lv honours them.
-    ``t_start`` is 0 or the earliest time, and ``t_stop`` the latest, unless a unit has
+    ``t_start`` and ``t_stop`` are the table's first and last spike, unless a unit has
     ``obs_intervals``.
     """
     with open_recording(path, table=table, time_unit=time_unit) as recording:
@@ -41,7 +41,7 @@ def read_spiketrains(
     times = [
         np.where(np.isfinite(p.times), p.times.astype(np.float64) * p.scale, np.nan) for p in pieces
     ]
-    whole = _extent([np.zeros(1), *times])
+    whole = _extent(times)
     shared: dict[str, Any] = {LEDGER: json.dumps(ours)} if ours else {}
     if len(recording.invalid):
         shared["invalid_times"] = recording.invalid.ravel() * pq.s
@@ -78,4 +78,5 @@ def _facts(recording: NwbRecording) -> dict[str, np.ndarray]:
 
 def _extent(arrays: list[np.ndarray]) -> tuple[float, float]:
     finite = [array[np.isfinite(array)] for array in arrays]
-    return min(a.min() for a in finite if len(a)), max(a.max() for a in finite if len(a))
+    ends = [end for array in finite if len(array) for end in (array.min(), array.max())]
+    return min(ends, default=0.0), max(ends, default=0.0)

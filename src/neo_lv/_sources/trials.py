@@ -16,6 +16,7 @@ from neo_lv._nwb.memory import MemoryNode
 from neo_lv._nwb.tables import Table
 from neo_lv._sources.opening import is_a
 from neo_lv._sources.recording import Recording
+from neo_lv._sources.tables import labels_array
 
 T = TypeVar("T")
 
@@ -42,7 +43,12 @@ class Trials:
                     "Pass one value per trial."
                 )
             given = self.table.column(given)
-        values = np.asarray(given[:] if hasattr(given, "description") else given)
+        if hasattr(given, "reindex") and not given.index.is_monotonic_increasing:
+            raise InputError(
+                f"{what} is a Series out of order. Pass it sorted by sort_index(), or its "
+                "to_numpy() if it is in the order of the events."
+            )
+        values = labels_array(given[:] if hasattr(given, "description") else given)
         if values.shape != self.zeros.shape:
             raise InputError(
                 f"{what} needs one value for each of the {len(self.zeros)} trials; "
@@ -80,12 +86,19 @@ class Trials:
             "Trials x bins", len(self.chosen) * len(bins), limits.MAX_WORK_CELLS, "Use wider bins."
         )
 
-        def visit(row: int, train: Train) -> tuple[T, bool, bool]:
+        has_spikes = np.zeros(len(self.recording), bool)
+        reached, assumed = np.zeros((2, len(self.chosen)), bool)
+
+        def visit(row: int, train: Train) -> T:
             aligned = self.align(row, train, bins)
-            return function(row, aligned), aligned.reaches_recording(), bool(len(train.times))
+            if len(train.times):
+                has_spikes[row] = True
+                reached[aligned.reaches_recording()] = True
+                assumed[aligned.seen.any(axis=1)] = True
+            return function(row, aligned)
 
         results = self.recording.map(visit)
-        if any(r[2] for r in results) and not any(r[1] for r in results):
+        if has_spikes.any() and not reached.any():
             raise InputError(
                 f"{self.recording.name}: the window from "
                 f"{bins.starts[0]:g} to {bins.stops[-1]:g} s "
@@ -93,7 +106,13 @@ class Trials:
                 "window, and that events and spikes are on one clock; for events counted from the "
                 "trial's start, give relative_to='start_time' (--relative-to)."
             )
-        return [result for result, _, _ in results]
+        if not self.is_cut and (n_outside := np.sum(assumed & ~reached)) > len(reached) / 10:
+            warn(
+                f"{self.recording.name}: {n_outside} of {len(reached)} trials lie before the first "
+                "or after the last spike of every unit, and count as silent. Check that events are "
+                "in seconds, or say what was recorded with intervals=."
+            )
+        return results
 
     def _on_one_clock(self, row: int, train: Train) -> Train:
         if not train.segments:
@@ -119,7 +138,7 @@ def find_trials(
         zeros, label = _table_events(table, column, relative_to), f"{table.node.path}/{column}"
         label = label.removeprefix("/intervals").lstrip("/")
     else:
-        events = events.load() if hasattr(events, "load") else events
+        events = events.load() if hasattr(events, "proxy_for") else events
         zeros = seconds(events.t if hasattr(events, "time_support") else events, "events")
         if zeros.ndim > 1:
             raise InputError(f"events must be one time per trial; got the shape {zeros.shape}.")

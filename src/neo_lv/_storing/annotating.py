@@ -168,7 +168,7 @@ def _array_columns(
     recording: Recording, histograms: Any, align: Any, rng: Seed, prefix: str
 ) -> list[Column]:
     columns: list[Column] = []
-    for options in [align] if isinstance(align, Mapping) else align or ():
+    for options in align if isinstance(align, list | tuple) else [align] if align else ():
         from neo_lv._analysis.time_course import aligned
 
         course = aligned(recording, options)

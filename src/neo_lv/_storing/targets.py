@@ -35,8 +35,8 @@ def apply(target: Any, plan: Planner, reading: Reading, dry_run: bool = False) -
             in_memory.change_table(recording.table.node.item, change := plan(recording))
         else:
             raise InputTypeError(
-                "Results can be stored in Neo trains, a Units table or an NWB file, and "
-                f"{recording.name} are none. Use neo_lv.classify(neo_lv.measure(source))."
+                "Results can be stored in Neo trains, a Units table or an NWB file, but not in "
+                f"{recording.name}. Use neo_lv.classify(neo_lv.measure(source))."
             )
     return change
 
@@ -92,9 +92,9 @@ def output_copy(
     if not is_remote(source) and place.exists() and place.samefile(local_path(source)):
         yield source
         return
-    writing.check_output(place, overwrite)
     with open_recording(source, **reading) as recording:  # Fail before copying gigabytes.
         _own_table(recording)
         check(recording)
+    writing.check_output(place, overwrite)  # Second, as overwrite= would silence the first too.
     with writing.draft_copy(source, place) as draft:
         yield Named(draft, recording.name)
