@@ -44,9 +44,9 @@ def growth(folder):
     subprocess.run(["sync"], check=True)
     # In turns, so that the machine's drift falls on all three alike.
     turns = [
-        [run_process([*NEO_LV, "annotate", f]) for f in (few, many, with_raw)] for _ in range(9)
+        [run_process([*NEO_LV, "annotate", f]) for f in (few, with_raw, many)] for _ in range(15)
     ]
-    base, more_units, more_raw = map(min, zip(*turns, strict=True))
+    base, more_raw, more_units = map(min, zip(*turns, strict=True))
     yield compared("`annotate`: 100 to 1,000 units of 45,000 spikes", base, more_units)
     yield compared("`annotate`: 100 units, then with 5 GB of raw data", base, more_raw)
 

@@ -65,7 +65,9 @@ def test_a_time_course_has_rate_and_raster_also_when_read_back(example, tmp_path
     measure, rate, raster = course.plot(unit=7)
     assert measure.lines[0].get_ydata().tolist() == course.values[7].tolist()
     assert (rate.get_ylabel(), raster.get_xlabel()) == ("Rate (Hz)", "Time from event (s)")
-    assert len(raster.collections[0].get_offsets()) == round(float(course.rate[7].sum()) * 0.1 * 80)
+    assert len(raster.collections[0].get_segments()) == round(
+        float(course.rate[7].sum()) * 0.1 * 80
+    )
     (tmp_path / "a.nwb").unlink()
     assert len(course.plot(row=7)) == 2
     with pytest.raises(neo_lv.NeoLVError, match="0 units have the id"):

@@ -50,7 +50,7 @@ class NeoRecording(Recording):
         lists = [list(segment.spiketrains) for segment in segments]
         if len(lists) == 1:
             return cls.of_trains(lists[0], layout="segments")
-        for keys in _matchings(lists, groups):
+        if keys := next(_matchings(lists, groups), None):
             tables = [dict(zip(k, t, strict=True)) for k, t in zip(keys, lists, strict=True)]
             ids = list({key: None for table in tables for key in table})
             return cls([[table.get(key) for table in tables] for key in ids], ids, "segments")

@@ -60,8 +60,9 @@ def time_course(result: Any, row: int, raster: tuple[Ints, Floats] | None, ax: A
         axes(panels[1], "", "Rate (Hz)").plot(t, result.rate.magnitude[row], color=INK)
         panels[1].set_ylim(bottom=0)
     if len(panels) > 2 and raster:
-        size = (float(np.clip(130 / len(result.events), 0.7, 8))) ** 2
-        axes(panels[2], "", "Trial").scatter(raster[1], raster[0], size, INK, marker="|", lw=0.5)
+        trial, times = raster
+        reach = max(0.4, len(result.events) / 200)  # Or many trials' ticks would be under a pixel.
+        axes(panels[2], "", "Trial").vlines(times, trial - reach, trial + reach, INK, lw=0.5)
         panels[2].set_ylim(len(result.events) - 0.5, -0.5)
     for panel in panels:
         panel.axvline(0, color=GREY, lw=0.8, zorder=0)
