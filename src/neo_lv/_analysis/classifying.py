@@ -78,11 +78,12 @@ def classify(
             f"sequences(source, protocol={protocol!r})."
         )
     values = numeric_column(measured, "lv", "classify")
-    units = _per_unit(measured) if is_sequence_table(measured) else measured.copy()
+    has_sequences = is_sequence_table(measured)
+    units = _per_unit(measured) if has_sequences else measured.copy()
     lv, lv_se = _typable_lv(units), _optional(units, "lv_se", np.nan)
     in_fit = ~np.isnan(lv) & _mask(units, fit_on)
     # Under the 2003 protocol each sequence is a value of the fit; else each unit is.
-    if is_sequence_table(measured) and protocol_of(measured).fits_sequences:
+    if has_sequences and protocol_of(measured).fits_sequences:
         owners, counted = measured["row"].to_numpy(), "sequences"
     else:
         values, owners, counted = lv, np.arange(len(lv)), "units"

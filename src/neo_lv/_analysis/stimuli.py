@@ -108,9 +108,8 @@ def stimulus_responses(
     stimuli
         Which stimulus each trial had: a column of the events' table, or one label per trial.
     window, baseline
-        Each is (start, stop) around the event, equally long.
-        A trial counts if the unit was observed through
-        both. The other arguments are those of `time_resolved`.
+        Each is (start, stop) around the event, equally long. A trial counts if the unit was
+        observed through both. The other arguments are those of `time_resolved`.
 
     Examples
     --------
@@ -132,7 +131,7 @@ def stimulus_responses(
         found = find_trials(recording, events, trials, relative_to)
         divided = found.by(stimuli, "stimuli")
         results.check_cells(len(found.recording), len(found.chosen))
-        # Rounded, so that equal differences are ties despite rounding.
+        # Rounded, so that equal differences of counts are exact ties.
         changes = (_rates(found, during) - _rates(found, before)).round(9)
     blocks = [changes[:, np.isin(found.chosen, part.chosen)] for part in divided.values()]
     means = [ratio(np.nansum(block, axis=1), (~np.isnan(block)).sum(axis=1)) for block in blocks]

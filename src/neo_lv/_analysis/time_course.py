@@ -1,7 +1,6 @@
 """When in a trial does a unit fire more regularly?"""
 
 import contextlib
-import os
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -16,7 +15,7 @@ from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._core.methods import MEASURES_IN_TIME, METHODS
 from neo_lv._core.quantity import hertz, positive_seconds, span_seconds
 from neo_lv._errors import InputError, NeoLVError, check_choice, check_confidence
-from neo_lv._sources.opening import Reading, nested_options, open_recording
+from neo_lv._sources.opening import Reading, nested_options, open_recording, reopenable
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import groups_of, per_row
 from neo_lv._sources.trials import Trials, find_trials
@@ -226,7 +225,7 @@ def time_resolved(
     bins = bins_of(settings)
     with open_recording(source, **reading) as recording:
         found = find_trials(recording, events, trials, relative_to)
-        replay = os.fspath(source) if isinstance(source, str | os.PathLike) else recording
+        replay = reopenable(source, recording)
         return _compute(found, bins, settings, replay)
 
 
@@ -247,7 +246,7 @@ def time_resolved_by(source: Any, conditions: Any, **options: Any) -> dict[Any, 
         everything = find_trials(
             recording, options.get("events"), choice, options.get("relative_to")
         )
-        replay = os.fspath(source) if isinstance(source, str | os.PathLike) else recording
+        replay = reopenable(source, recording)
         return {
             label: replace(
                 time_resolved(recording, trials=trials.chosen, **options), _source=replay

@@ -46,6 +46,10 @@ class Train(NamedTuple):
     def parts(self) -> tuple["Train", ...]:
         return self.segments or (self,)
 
+    def time_in_runs(self) -> float:
+        """The sum of all intervals."""
+        return (self.times[self.bounds[1:] - 1] - self.times[self.bounds[:-1]]).sum()
+
     def gaps(self) -> Floats:
         """The interval after each spike; NaN after the last spike of a run."""
         gaps = np.empty_like(self.times)

@@ -49,7 +49,8 @@ def fit_clock(aligned: Aligned, width: float | None) -> Clock:
     if width is None:
         surprise = counts - exposure * (counts.sum() / exposure.sum())
         width = _chosen_width(fft.rfft(surprise, size), frequencies, cell, span)
-        width = max(width, _NARROWEST_IN_INTERVALS * _typical_interval(aligned))
+        if width < np.inf:
+            width = max(width, _NARROWEST_IN_INTERVALS * _typical_interval(aligned))
     if np.isinf(width):
         return Clock()
     totals = np.stack([counts.sum(axis=0), exposure.sum(axis=0)])

@@ -70,7 +70,7 @@ def _firing_rate(train: "Train") -> float:
     spikes, seconds = 0, 0.0
     for part in train.parts:
         observed = np.diff(periods.bounded(part.observed, part.times)).sum()
-        in_runs = (part.times[part.bounds[1:] - 1] - part.times[part.bounds[:-1]]).sum()
+        in_runs = part.time_in_runs()
         n_runs = len(part.bounds) - 1
         if in_runs > 1.1 * observed:  # Runs overlap, as after a clock reset: the time is unknown.
             return np.nan

@@ -90,6 +90,11 @@ def open_recording(
         yield recording
 
 
+def reopenable(source: Any, recording: Recording) -> str | Recording:
+    """What gives the same spikes later: a file's name, as it will be closed, or the recording."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else recording
+
+
 def portable_reading(reading: Reading) -> dict[str, Any]:
     """The same options, checked and complete, in plain values that a worker can be sent."""
     intervals = reading.get("intervals")

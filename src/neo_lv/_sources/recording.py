@@ -167,9 +167,8 @@ class _Pace:
         if len(train.times):
             self.has_spikes = True
         if not self._settled and (n := len(train.times) - len(train.bounds) + 1) >= 10:
-            length = (train.times[train.bounds[1:] - 1] - train.times[train.bounds[:-1]]).sum()
             self._slow_counts.append(n)
-            if length < n * SLOWEST_PLAUSIBLE_INTERVAL:
+            if train.time_in_runs() < n * SLOWEST_PLAUSIBLE_INTERVAL:
                 self._settled = True
 
     @property

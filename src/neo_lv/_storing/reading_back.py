@@ -1,6 +1,5 @@
 """Stored results, as the objects that were returned."""
 
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from neo_lv._analysis import results
 from neo_lv._errors import InputError, listing
 from neo_lv._nwb.columns import Stamp, stamps
-from neo_lv._sources.opening import open_recording
+from neo_lv._sources.opening import open_recording, reopenable
 from neo_lv._sources.recording import Recording
 from neo_lv._storing import encoding
 
@@ -54,7 +53,7 @@ def read_results(source: Any, *, prefix: str = "", table: str | None = None) -> 
                 f"{recording.name}: no results of neo_lv with the prefix {prefix!r}. Prefixes "
                 f"found: {listing(sorted({stamp.prefix for stamp in everything}))}. Annotate first."
             )
-        replay = os.fspath(source) if isinstance(source, str | os.PathLike) else recording
+        replay = reopenable(source, recording)
         try:
             return _decode(recording, ours, replay)
         except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
