@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench papers methods
+.PHONY: demo test lint docs bench papers methods calibration
 
 demo: $(VENV)/.installed
 	$(BIN)/neo-lv demo
@@ -30,6 +30,9 @@ papers: $(VENV)/.installed
 
 methods: $(VENV)/.installed
 	$(BIN)/python benchmarks/time_methods.py
+
+calibration: $(VENV)/.installed
+	$(BIN)/python benchmarks/calibration.py
 
 # uv, because pip takes minutes over the development set.
 $(BIN)/uv:

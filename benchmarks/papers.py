@@ -37,7 +37,7 @@ def shinomoto_2003(rng):
     claim = "Poisson at a drifting rate (30 ± 12 Hz, time scale 1 s)"
     yield claim, "LV stays, CV moves", f"LV {row['lv']:.2f}, CV {row['cv']:.2f}"
     trials = simulate.gamma(30, t_stop=2, n_trains=500, rng=rng)
-    found = neo_lv.responses(trials, window=(0, 2), bin_size=0.05)
+    found = neo_lv.responses(trials, window=(0, 2), bin_size=0.05, band="poisson")
     yield (
         "Band of 500 trials at 30 Hz in 50 ms bins",
         "± 2 Hz",
@@ -81,16 +81,25 @@ def shinomoto_2005(rng):
     yield "LV of two alternating intervals (1 : 3.73)", "can be 1", f"{neo_lv.lv(alternating):.3f}"
 
 
-def squared_errors(rng, draw, shape, bin_size, n_runs=40):
-    errors = {method: [] for method in ("EX", "IN", "CN")}
+READINGS = {
+    "EX": {"method": "EX"},
+    "IN, both edges": {"method": "IN"},
+    "IN, one edge": {"method": "IN", "edges": "one"},
+    "CN": {"method": "CN"},
+}
+
+
+def squared_errors(rng, draw, truths, shape, bin_size, n_trials=N_TRIALS, n_runs=40):
+    """The mean for each measure in `truths`, under each reading."""
+    errors = {(measure, reading): [] for measure in truths for reading in READINGS}
     for _ in range(n_runs):
-        trials = simulate.gamma(draw(), shape, t_stop=7, n_trains=N_TRIALS, rng=rng)
-        for method, found in errors.items():
-            values = neo_lv.time_resolved(
-                trials, window=(1, 6), bin_size=bin_size, method=method
-            ).values
-            found.extend((values[~np.isnan(values)] - 3 / (2 * shape + 1)) ** 2)
-    return {method: f"{np.mean(found):.4f}" for method, found in errors.items()}
+        trains = simulate.gamma(draw(), shape, t_stop=7, n_trains=n_trials, rng=rng)
+        laid_out = np.concatenate([t.magnitude + 7 * k for k, t in enumerate(trains)])
+        options = {"events": 7 * np.arange(n_trials), "window": (1, 6), "bin_size": bin_size}
+        for (measure, reading), found in errors.items():
+            course = neo_lv.time_resolved(laid_out, measure=measure, **options, **READINGS[reading])
+            found.extend((course.values[~np.isnan(course.values)] - truths[measure]) ** 2)
+    return {key: np.mean(found) for key, found in errors.items()}
 
 
 def fujiwara(rng):
@@ -105,20 +114,30 @@ def fujiwara(rng):
 
 def fujiwara_figure_1(rng):
     """Their rate of 0.02 and noise of 0.01 are per millisecond, so the SD is 10 sqrt(s / 2) Hz."""
-    for ms in (3, 10, 30, 100, 190, 500, 2000):
+    import hard_trains
 
-        def rate(ms=ms):
-            return simulate.ornstein_uhlenbeck(
-                20, 10 * (ms / 2) ** 0.5, ms / 1000, t_stop=7, rng=rng
-            )
+    for below_zero, mend in (("cut off", lambda x: x.clip(0)), ("reflected", np.abs)):
+        for ms in (3, 30, 100, 190, 500, 2000):
 
-        yield ms, *squared_errors(rng, rate, 1, 0.1).values()
+            def rate(ms=ms, mend=mend):
+                return mend(20 + 10 * (ms / 2) ** 0.5 * hard_trains.slow_noise(rng, 7000, ms))
+
+            errors = squared_errors(rng, rate, {"lv": 1, "ir": np.log(4)}, 1, 0.1)
+            cells = (f"{errors['lv', name]:.3f} / {errors['ir', name]:.3f}" for name in READINGS)
+            yield below_zero, ms, *cells
 
 
 def fujiwara_figure_2(rng):
-    for shape in (1, 1.5, 2, 2.5, 3, 4.24, 8):
-        errors = squared_errors(rng, lambda: 20, shape, 0.05)
-        yield shape, errors["IN"], errors["CN"]
+    shapes = np.array([1, 1.5, 2, 3, 4, 5, 6, 8])
+    for n_trials in (50, 70, 100):
+        errors = [
+            squared_errors(rng, lambda: 20, {"lv": 3 / (2 * k + 1)}, k, 0.05, n_trials, 20)
+            for k in shapes
+        ]
+        leads = (
+            [np.log(e["lv", "CN"] / e["lv", name]) for e in errors] for name in list(READINGS)[1:3]
+        )
+        yield n_trials, *(f"{np.interp(0, lead, shapes):.1f}" for lead in leads)
 
 
 def coyle(rng):
@@ -151,11 +170,13 @@ if __name__ == "__main__":
     print_table("Shinomoto, Miyazaki, Tamura & Fujita (2005)", claims, shinomoto_2005(random))
     print_table("Fujiwara & Ikeguchi", claims, fujiwara(random))
     print_table(
-        "Their Figure 1: squared error of LV",
-        ["Time scale (ms)", "EX", "IN", "CN"],
+        "Their Figure 1: squared error of LV / IR",
+        ["Rates below zero", "Time scale (ms)", *READINGS],
         fujiwara_figure_1(random),
     )
     print_table(
-        "Their Figure 2: squared error of LV", ["Shape", "IN", "CN"], fujiwara_figure_2(random)
+        "Their Figure 2: the shape from which IN beats CN",
+        ["Trials", *list(READINGS)[1:3]],
+        fujiwara_figure_2(random),
     )
     print_table("Coyle (1970)", claims, coyle(random))

@@ -9,7 +9,7 @@ import numpy as np
 import pynwb
 
 STANDARD = [
-    *("lv", "lv_se", "ir", "cv", "cv2", "lvr", "burst_fraction", "n_isi", "n_pairs"),
+    *("lv", "lv_se", "lv_uncut", "ir", "cv", "cv2", "lvr", "burst_fraction", "n_isi", "n_pairs"),
     *("isi_flags", "firing_type", "firing_type_confidence"),
 ]
 

@@ -6,7 +6,7 @@ import quantities as pq
 import statsmodels.formula.api as smf
 from nwb_files import make_nwbfile, read
 from scipy import stats
-from sklearn.naive_bayes import GaussianNB
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from statsmodels.stats.anova import anova_lm
 
 import neo_lv
@@ -62,8 +62,8 @@ def test_partial_correlation(units):
 def test_what_cannot_be_tested(units):
     with pytest.raises(NeoLVError, match="two groups"):
         neo_lv.compare_groups(units[units["layer"] == "V"], "layer")
-    with pytest.raises(NeoLVError, match=r"firing_rate.*measures="):
-        neo_lv.compare_groups(units.drop(columns="firing_rate"), "layer")
+    with pytest.raises(NeoLVError, match=r"depth.*columns="):
+        neo_lv.compare_groups(units, "layer", covariate="depth")
     for found in (
         neo_lv.compare_groups(units.assign(lv=1.0), "layer"),
         neo_lv.partial_correlation(units[:2], "lv", "slope"),
@@ -83,7 +83,9 @@ def test_the_layer_clue_is_calibrated_and_improves_with_more_units(rng):
     alone, together = (
         neo_lv.layer_probabilities(table, layer="layer", site=site) for site in (None, "site")
     )
-    peer = GaussianNB(priors=[0.5, 0.5]).fit(table[["lv"]][:2000], table["layer"][:2000])
+    peer = LinearDiscriminantAnalysis(priors=[0.5, 0.5]).fit(
+        table[["lv"]][:2000], table["layer"][:2000]
+    )
     np.testing.assert_allclose(alone, peer.predict_proba(table[["lv"]]), atol=1e-3)
     right = (together["deep"] > 0.5) == deep[::4]
     assert right.mean() == pytest.approx(stats.norm.cdf(0.175 / 0.15), abs=0.025)
@@ -127,3 +129,30 @@ def test_widths_from_waveform_mean(example):
     assert from_path["spike_width"].between(2e-4, 1e-3).all()
     with read(example) as opened:
         pd.testing.assert_frame_equal(neo_lv.spike_widths(opened), from_path)
+
+
+def test_a_curved_dependence_on_rate_is_taken_out_on_the_logarithm(units):
+    logged = units.assign(firing_rate=np.log(units["firing_rate"]))
+    for analyse, row in (
+        (lambda table: neo_lv.compare_groups(table, "layer"), "ancova"),
+        (lambda table: neo_lv.partial_correlation(table, "lv", "slope"), "partial"),
+    ):
+        assert analyse(units).loc[f"{row}_log"].tolist() == analyse(logged).loc[row].tolist()
+        assert "logarithm" in analyse(units.assign(firing_rate=-1.0)).loc[f"{row}_log", "reason"]
+
+
+def test_the_default_table_can_be_compared(example):
+    found = neo_lv.compare_groups(neo_lv.measure(example, columns="true_type"), "true_type")
+    assert found.loc["kruskal", "p_value"] < 1e-6 and "firing_rate" in found.loc["ancova", "reason"]
+
+
+def test_few_units_teach_no_certainty_about_layers(rng):
+    def top(means):
+        known = pd.DataFrame(
+            {"lv": rng.normal(np.repeat(means, 5), 0.33), "layer": np.arange(15) // 5}
+        )
+        new = pd.DataFrame({"lv": rng.normal(np.tile(means, 5), 0.33), "site": np.arange(15) % 3})
+        return neo_lv.layer_probabilities(new, layer="layer", site="site", known=known).max(axis=1)
+
+    assert np.mean([top([1.44, 1.27, 1.12]) > 0.9 for _ in range(100)]) < 0.03
+    assert np.mean([top([0.3, 1.5, 2.7]) > 0.9 for _ in range(20)]) > 0.9

@@ -1,4 +1,5 @@
 import coyle_units
+import hard_trains
 import neo
 import numpy as np
 import pytest
@@ -161,3 +162,48 @@ def test_no_lag_crosses_a_gap():
 def test_bad_requests(options):
     with pytest.raises(NeoLVError):
         neo_lv.interval_histograms(neo.SpikeTrain([1, 2], units="s", t_stop=3), **options)
+
+
+def modulated(rng, frequency, depth, rate=20, duration=600):
+    t = np.arange(0, duration, 0.002)
+    return hard_trains.at_rate(rng, rate * (1 + depth * np.sin(2 * np.pi * frequency * t)), 0.002)
+
+
+def test_patterns_that_are_not_coyle_s_do_not_get_his_names(rng):
+    rhythm = modulated(rng, 4, 0.45, duration=3000)
+    starts = np.cumsum(1.05 + rng.exponential(1.5, 300))
+    units = [
+        np.sort(np.r_[rhythm, rhythm[::7] + rng.uniform(0.003, 0.02, len(rhythm[::7]))]),
+        modulated(rng, 1, 0.9),
+        modulated(rng, 0.6, 0.9),
+        hard_trains.at_rate(rng, 10 * np.exp(0.7 * hard_trains.slow_noise(rng, 60_000, 50)), 0.01),
+        np.sort(np.ravel(starts[:, None] + rng.uniform(0, 0.35, (300, 10)))),
+    ]
+    assert neo_lv.interval_histograms(units).features()["pattern"].tolist() == [
+        *["repeated peaks"] * 2,
+        *["slow decay"] * 2,
+        "early peak then trough",
+    ]
+
+
+@pytest.mark.parametrize(("grid", "bin_size"), [(0.004, 0.01), (0.001, 0.0025), (0.002, 0.001)])
+def test_a_grid_that_does_not_divide_the_bin_makes_no_peaks(grid, bin_size, rng):
+    units = [
+        np.unique((hard_trains.gamma(1)(rng, 20, 600) / grid).round()) * grid for _ in range(10)
+    ]
+    with pytest.warns(neo_lv.NeoLVWarning, match="grid"):
+        found = neo_lv.interval_histograms(units, bin_size=bin_size, max_lag=100 * bin_size)
+    features = found.features()
+    assert set(features["pattern"]) == {"flat"} and features["isi_trough_time"].isna().all()
+
+
+def test_the_second_peak_of_the_interval_histogram(rng):
+    intervals = np.where(
+        rng.random(1500) < 0.4, rng.normal(0.025, 0.005, 1500), rng.normal(0.115, 0.025, 1500)
+    )
+    units = [np.cumsum(intervals.clip(0.003)), *(coyle_units.flat(rng) for _ in range(50))]
+    found = neo_lv.interval_histograms(units).features()
+    assert found.iloc[0][
+        ["isi_peak_time", "isi_trough_time", "isi_second_peak_time"]
+    ].tolist() == pytest.approx([0.025, 0.05, 0.115], abs=0.011)
+    assert found["isi_second_peak_time"].iloc[1:].isna().all()

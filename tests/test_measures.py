@@ -48,6 +48,7 @@ def test_equal_to_elephant(n, offset, rng):
     assert rate == pytest.approx(float(elephant.statistics.mean_firing_rate(train)))
 
 
+@pytest.mark.filterwarnings("ignore:.*double_counts")
 def test_ir_survives_intervals_whose_ratios_underflow_a_product():
     times = np.cumsum(np.tile([1e-6, 3.0], 400))
     assert neo_lv.ir(times) == pytest.approx(reference.measure("ir", [times]), rel=1e-12)

@@ -1,5 +1,6 @@
 """Latency, population responses, slopes, and effective stimuli."""
 
+import hard_trains
 import numpy as np
 import pytest
 import quantities as pq
@@ -76,6 +77,7 @@ def test_population_histograms_by_hand(trains):
         bin_size=0.05,
         by=["x", "y", "x"],
         conditions=events > 10,
+        band="poisson",
     )
     assert list(zip(found.groups, found.conditions, strict=True)) == [
         ("x", False),
@@ -167,3 +169,85 @@ def test_labels_are_never_matched_by_luck(trains):
     ).conditions == ("a",)
     with pytest.raises(NeoLVError, match="equally long"):
         neo_lv.stimulus_responses(trains, list("aaa"), baseline=(-0.1, 0), **options)
+
+
+STEP = 0.002
+FROM_EVENT = np.arange(STEP / 2, 1, STEP) - 0.4
+
+
+def population(rng, gains, by=None, **options):
+    """One unit at 10 Hz for each row of gains, with shared noise, in 40 trials."""
+    units = hard_trains.sharing_noise(rng, 10 * np.tile(gains, 40), STEP)
+    by = [0] * len(units) if by is None else by
+    return neo_lv.responses(units, events=0.4 + np.arange(40), window=(-0.3, 0.5), by=by, **options)
+
+
+def plateau(onsets, height=2):
+    return 1 + height * np.clip((FROM_EVENT - np.reshape(onsets, (-1, 1))) / 0.1, 0, 1)
+
+
+def test_shared_noise_makes_no_latency_and_widens_the_band(rng):
+    found = [population(rng, np.ones((15, 500))) for _ in range(100)]
+    assert np.mean([f.latencies()["p_value"].item() < 0.05 for f in found]) <= 0.08
+    covered = [(f.ci_low.magnitude <= 10) & (f.ci_high.magnitude >= 10) for f in found]
+    assert 0.93 <= np.mean(covered) <= 0.97
+    assert np.mean([f.slopes()["p_value"] < 0.05 for f in found[:30]]) <= 0.08
+
+
+def test_the_band_is_student_s_over_trials(rng):
+    trials = [hard_trains.gamma(1)(rng, rng.uniform(800, 1200), 1) for _ in range(20)]
+    found = neo_lv.responses(trials, window=(0, 1), bin_size=1, by=[0])
+    expected = stats.ttest_1samp(list(map(len, trials)), 0).confidence_interval()
+    assert (found.ci_low.item(), found.ci_high.item()) == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "gain",
+    [
+        plateau(0.085)[0],
+        plateau(0.085, -0.9)[0],
+        1 + 2 * (FROM_EVENT > 0.085) * np.exp(-(FROM_EVENT - 0.085).clip(0) / 0.15),
+        1 + np.interp(FROM_EVENT, [0.085, 0.13, 0.2, 0.3, 0.45], [0, 2, 0, 0, 4]),
+    ],
+    ids=["plateau", "suppression", "jump", "two peaks"],
+)
+def test_the_default_window_finds_the_onset(gain, rng):
+    fits = [population(rng, np.tile(gain, (15, 1))).latencies().iloc[0] for _ in range(50)]
+    assert np.nanmedian([fit["latency"] for fit in fits]) == pytest.approx(0.085, abs=0.02)
+    assert np.mean([fit["ci_low"] <= 0.085 <= fit["ci_high"] for fit in fits]) >= 0.9
+
+
+def test_impossible_latencies_have_a_reason(rng):
+    early = population(rng, plateau([-0.12] * 30)).latencies().iloc[0]
+    assert np.isnan(early["latency"]) and "before the event" in early["reason"]
+    bump = 1 + np.interp(FROM_EVENT, [0.05, 0.1, 0.3], [0, 5, 0])
+    whole = population(rng, np.tile(bump, (30, 1))).latencies((-0.3, 0.5)).iloc[0]
+    assert np.isnan(whole["latency"]) and "fit badly" in whole["reason"]
+    gains = np.r_[plateau([0.1] * 15), plateau([0.1] * 15, -0.9)]
+    opposed = population(rng, gains, by=[0] * 15 + [1] * 15).latency_differences().iloc[0]
+    assert np.isnan(opposed["difference"]) and "falls" in opposed["reason"]
+    few = population(rng, plateau([0.1] * 3), trials=range(4))
+    assert "6 trials" in few.latencies()["reason"].item()
+
+
+@pytest.mark.parametrize(("shift", "least", "most"), [(0, 0, 0.08), (0.12, 0.8, 1)])
+def test_a_difference_resamples_units(shift, least, most, rng):
+    rows = [
+        population(rng, plateau(rng.normal(0.12, 0.03, 30) + [0, shift] * 15), by=[0, 1] * 15)
+        .latency_differences()
+        .iloc[0]
+        for _ in range(25)
+    ]
+    assert least <= np.mean([row["ci_low"] > 0 or row["ci_high"] < 0 for row in rows]) <= most
+
+
+def test_no_selectivity_without_a_response(rng):
+    units = [hard_trains.gamma(1)(rng, 10, 290) for _ in range(100)]
+    found = neo_lv.stimulus_responses(
+        units,
+        np.arange(140) % 7,
+        events=2.0 * np.arange(1, 141),
+        window=(0, 0.5),
+        baseline=(-0.5, 0),
+    ).selectivity()
+    assert found["n_stimuli"].notna().mean() <= 0.05 < 0.15 < (found["n_effective"] > 0).mean()

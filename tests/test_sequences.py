@@ -37,14 +37,17 @@ def test_the_2003_protocol_takes_the_middle_of_each_trial(trains):
 
 def test_the_2003_protocol_fits_sequences(rng):
     found = neo_lv.sequences(
-        population(rng, 6), protocol="2003", intervals=8 * np.arange(18)[:, None] + [0, 8]
+        population(rng, 30), protocol="2003", intervals=8 * np.arange(18)[:, None] + [0, 8]
     )
     rows = neo_lv.classify(found)
     (fit,) = rows.attrs["typing"]
-    assert fit["n_fitted"] == 108 and neo_lv.Mixture(**fit["mixture"]) == neo_lv.fit_mixture(
-        found["lv"]
+    assert fit["n_fitted"] == 540
+    assert fit["mixture"]["means"] == pytest.approx(
+        neo_lv.fit_mixture(found["lv"], 2).means, abs=1e-3
     )
-    assert rows["firing_type"].tolist() == ["quasi-regular", "likely random"] * 3
+    few = neo_lv.classify(found[found["row"] < 6]).attrs["typing"][0]
+    assert few["mixture"] is None and "there are 6" in few["cutoffs"][0]["reason"]
+    assert rows["firing_type"].tolist() == ["quasi-regular", "likely random"] * 15
 
 
 def test_the_2005_protocol_takes_the_median_of_30(rng, tmp_path):
@@ -177,3 +180,23 @@ def test_concatenated_tables_of_sequences_are_refused(trains):
 def test_the_error_from_two_sequences_covers(rng):
     rows = neo_lv.classify(neo_lv.sequences(np.cumsum(rng.exponential(0.05, (1000, 201)), axis=1)))
     assert np.mean(abs(rows["lv"] - 1) < 1.96 * rows["lv_se"]) > 0.93
+
+
+def test_consistency_takes_every_pair_of_sequences(rng):
+    from itertools import permutations
+
+    table = neo_lv.sequences(population(rng), max_sequences=5)
+    pairs = [pair for _, lv in table.groupby("row")["lv"] for pair in permutations(lv, 2)]
+    found = neo_lv.consistency(table, rng=1).loc["lv"]
+    assert found["correlation"] == pytest.approx(np.corrcoef(np.transpose(pairs))[0, 1])
+    assert found["ci_low"] < found["correlation"] < found["ci_high"]
+    drawn = {neo_lv.consistency(table, "lv", pair="random", rng=k).iloc[0, 0] for k in range(2)}
+    assert len(drawn) == 2
+
+
+def test_conditions_by_their_first_intervals(trains):
+    t = trains[1]
+    conditions = {"a": [(t[0], t[60]), (t[100], t[300])], "b": (t[400], t[450])}
+    found = neo_lv.compare_conditions([t], conditions, length=100).iloc[0]
+    assert found["a", "lv"] == pytest.approx(reference.measure("lv", [t[:61], t[100:141]]))
+    assert (found["a", "n_isi"], found["b", "n_isi"]) == (100, 0) and np.isnan(found["b", "lv"])

@@ -1,5 +1,6 @@
 import pickle
 
+import hard_trains
 import neo
 import numpy as np
 import pytest
@@ -42,6 +43,7 @@ def oscillating(t):
 
 @pytest.mark.parametrize(("measure", "method"), CASES)
 @pytest.mark.parametrize(("size", "stride"), [(0.1, 0.1), (0.25, 0.05), (0.05, 0.2)])
+@pytest.mark.filterwarnings("ignore:.*no test of change")
 def test_equal_to_brute_force(measure, method, size, stride, rng):
     cut = [
         np.sort(rng.uniform(-0.5, 1.2, rng.poisson(rate))) for rate in rng.choice([0, 4, 30], 14)
@@ -299,3 +301,115 @@ def test_spikes_locked_to_the_event_stay_regular_when_rescaled(rng):
     cut = np.arange(-0.5, 1.5, 0.025) + rng.normal(0, 0.002, (50, 80))
     rescaled, pooled = (neo_lv.time_resolved(cut, method=m, **BINS) for m in ("rescaled", "pooled"))
     assert rescaled.values.mean() == pytest.approx(pooled.values.mean(), rel=0.1)
+
+
+CUT = {"window": (-0.5, 0.5), "bin_size": 0.1}
+EVENTS = 1.0 + 2 * np.arange(200)
+
+
+def in_cut_trials(units, events=EVENTS, **options):
+    limits = events[:, None] + CUT["window"]
+    return neo_lv.time_resolved(units, events=events, intervals=limits, **CUT, **options)
+
+
+@pytest.mark.parametrize(("kind", "rate"), [("Poisson", 8), ("gamma 4", 4), ("bursting", 20)])
+def test_steady_units_are_flat_in_cut_trials(kind, rate, rng):
+    units = [hard_trains.STEADY[kind](rng, rate, 402) for _ in range(120)]
+    found, pooled = (in_cut_trials(units, method=m) for m in ("rescaled", "pooled"))
+    assert np.ptp(found.population()["mean"]) < 0.06 < 0.2 < np.ptp(pooled.population()["mean"])
+    for p_values in (found.p_change, pooled.p_change, found.p_beyond_rate):
+        assert np.mean(p_values < 0.05) <= 0.08 and not np.isnan(p_values).any()
+
+
+@pytest.mark.filterwarnings("ignore:.*non_finite")
+def test_trials_whose_limits_nobody_states_are_flat_too(rng):
+    trials = [hard_trains.gamma(1)(rng, 8, 1) - 0.5 for _ in range(6000)]
+    marked = np.concatenate([np.r_[t + 2 * k, np.nan] for k, t in enumerate(trials)])
+    for source, events in ((trials, None), (marked, 2 * np.arange(6000))):
+        assert neo_lv.time_resolved(source, events=events, **CUT).values == pytest.approx(
+            1, abs=0.07
+        )
+
+
+def test_where_nothing_is_cut_nothing_is_corrected(rng):
+    train = hard_trains.bursting(rng, 20, 500)
+    options = {"events": EVENTS + 20, **CUT}
+    rescaled = neo_lv.time_resolved(train, smoothing=1e4, **options)
+    pooled = neo_lv.time_resolved(train, method="pooled", **options)
+    np.testing.assert_allclose(rescaled.values, pooled.values, rtol=1e-6)
+
+
+def test_a_change_is_still_found_in_cut_trials(rng):
+    units = [
+        hard_trains.switched(*(hard_trains.gamma(k)(rng, 20, 102) for k in (1, 4)), 2, 1, 1.9)
+        for _ in range(60)
+    ]
+    found = in_cut_trials(units, EVENTS[:50])
+    assert np.mean(found.p_change < 0.05) >= 0.95 and np.mean(found.p_beyond_rate < 0.05) >= 0.9
+
+
+def test_cv_by_in_has_no_test_in_cut_trials(rng):
+    with pytest.warns(NeoLVWarning, match="no test of change"):
+        found = in_cut_trials([hard_trains.gamma(1)(rng, 8, 402)], method="IN", measure="cv")
+    assert np.isnan(found.p_change).all() and np.isfinite(found.values).all()
+
+
+@pytest.mark.parametrize("method", ["rescaled", "IN", "CN"])
+def test_pauses_raise_no_alarm(method, rng):
+    units = [hard_trains.pausing(rng, 8, 110) for _ in range(250)]
+    found = neo_lv.time_resolved(units, events=EVENTS[:50] + 4, method=method, **CUT)
+    assert np.mean(found.p_change < 0.05) <= 0.08
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        lambda t: np.where((t > 0.25) & (t < 0.85), 40, 2),
+        lambda t: 10 + 70 * np.exp(-0.5 * ((t - 0.45) / 0.03) ** 2),
+    ],
+    ids=["low baseline", "sharp transient"],
+)
+def test_the_clock_follows_the_rate(rate, rng):
+    trains, events = experiment(rate, 4, 40, rng, 200)
+    found = neo_lv.time_resolved(trains, events=events, **BINS)
+    assert found.values.mean(axis=0) == pytest.approx(1 / 3, abs=0.035)
+    assert np.mean(found.p_change < 0.05) <= 0.1
+
+
+@pytest.mark.parametrize("burst", [[0], [0, 0.004, 0.008]], ids=["dead time", "bursts"])
+def test_what_only_follows_the_rate_is_not_beyond_it(burst, rng):
+    drive, dead = np.tile([10, 10, 50, 10], 200) / len(burst), burst[-1] + 0.004
+    leads = (
+        hard_trains.after_dead_time(hard_trains.at_rate(rng, drive, 0.5), dead) for _ in range(40)
+    )
+    units = [np.ravel(t[:, None] + burst) for t in leads]
+    found = neo_lv.time_resolved(units, events=EVENTS, **CUT)
+    assert np.mean(found.p_change < 0.05) > 0.9 and np.mean(found.p_beyond_rate < 0.05) <= 0.1
+
+
+def test_the_correlation_with_the_mean_interval_has_a_null(rng):
+    units = [hard_trains.log_normal(rng, 20, 110) for _ in range(200)]
+    found = neo_lv.time_resolved(units, events=EVENTS[:50] + 4, **CUT)
+    assert found.interval_correlation.mean() > 0.15
+    assert found.interval_correlation_null.mean() == pytest.approx(
+        found.interval_correlation.mean(), abs=0.06
+    )
+    assert np.mean(found.p_interval_correlation < 0.05) <= 0.07
+    slow, fast = hard_trains.gamma(1)(rng, 10, 402), hard_trains.gamma(4)(rng, 40, 402)
+    both = hard_trains.switched(slow, fast, 2, 1, 1.9)
+    assert neo_lv.time_resolved(both, events=EVENTS, **CUT).p_interval_correlation < 1e-6
+
+
+@pytest.mark.parametrize("measure", ["lv", "cv"])
+def test_in_across_one_edge_equals_brute_force(measure, rng):
+    train, events = np.cumsum(rng.exponential(0.04, 900)), rng.uniform(5, 25, 14)
+    found = neo_lv.time_resolved(
+        train, events=events, method="IN", edges="one", measure=measure, **BINS
+    )
+    expected = [
+        reference.in_bin(measure, "IN", [train[train >= e + s] - e for e in events], s, s + 0.1)
+        for s in np.arange(10) / 10
+    ]
+    np.testing.assert_allclose(found.values[0], expected, rtol=1e-8)
+    with pytest.raises(NeoLVError, match="'IN'"):
+        neo_lv.time_resolved(train, events=events, edges="one", **BINS)

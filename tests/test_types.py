@@ -97,7 +97,7 @@ def test_fit_needs_values_and_survives_equal_ones():
         ("area TE", ["likely random", "clumpy-bursty"]),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*duplicates")
+@pytest.mark.filterwarnings("ignore:.*(duplicates|double_counts)")
 def test_published_populations_are_typed_right(name, types, rng):
     model = Mixture.published(name)
     component = rng.choice(2, 1000, p=model.weights)

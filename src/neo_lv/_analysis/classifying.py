@@ -8,12 +8,13 @@ import numpy as np
 from neo_lv._analysis.measuring import measure
 from neo_lv._analysis.results import unit_table
 from neo_lv._analysis.sequences import is_sequence_table, protocol_name, protocol_of, sequences
+from neo_lv._core import uncut
 from neo_lv._core.arrays import Floats, Ints, Seed
 from neo_lv._core.firing_types import MIN_PAIRS, UNCLASSIFIED, Model, fitted_rule, model_rule
 from neo_lv._core.measures import MEASURES, chosen
 from neo_lv._errors import InputError
 from neo_lv._sources.recording import Recording
-from neo_lv._sources.tables import groups_of, numeric_column, table_column
+from neo_lv._sources.tables import flagged, groups_of, numeric_column, table_column
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,8 +33,10 @@ def classify(
 
     A unit with fewer than 99 pairs of intervals is ``unclassified``. The cutoffs are the
     published 0.59 and 1.25, except where a mixture fitted to 30 or more units has a valley
-    between two types. The types describe firing; they are not cell classes. Shinomoto, Shima &
-    Tanji (2003); Shinomoto, Miyazaki, Tamura & Fujita (2005).
+    between two types that is real and whose place is known well; LV 1 is then always likely
+    random. A unit flagged ``short_runs`` is typed by ``lv_uncut``, and one flagged
+    ``double_counts`` is left out of the fit. The types describe firing; they are not cell
+    classes. Shinomoto, Shima & Tanji (2003); Shinomoto et al. (2005).
 
     Parameters
     ----------
@@ -80,22 +83,26 @@ def classify(
     values = numeric_column(measured, "lv", "classify")
     has_sequences = is_sequence_table(measured)
     units = _per_unit(measured) if has_sequences else measured.copy()
-    lv, lv_se = _typable_lv(units), _optional(units, "lv_se", np.nan)
-    in_fit = ~np.isnan(lv) & _mask(units, fit_on)
+    lv, lv_se = uncut.best_lv(
+        _typable_lv(units), _optional(units, "lv_se", np.nan), _optional(units, "lv_uncut", np.nan)
+    )
+    in_fit = ~np.isnan(lv) & _mask(units, fit_on) & ~flagged(units, "double_counts")
     # Under the 2003 protocol each sequence is a value of the fit; else each unit is.
     if has_sequences and protocol_of(measured).fits_sequences:
-        owners, counted = measured["row"].to_numpy(), "sequences"
+        owners = measured["row"].to_numpy()
     else:
-        values, owners, counted = lv, np.arange(len(lv)), "units"
+        values, owners = lv, np.arange(len(lv))
 
     types, confidence = np.full(len(lv), UNCLASSIFIED, object), np.full(len(lv), np.nan)
     typing = []
     for label, rows in _groups(units, by).items():
         members = rows[in_fit[rows]]
-        sample = values[members if counted == "units" else np.isin(owners, members)]
-        rule = given or fitted_rule(sample, rng, counted)
+        sample = members if values is lv else np.isin(owners, members)
+        rule = given or fitted_rule(values[sample], owners[sample], rng)
         types[rows], confidence[rows] = rule.apply(lv[rows], lv_se[rows])
-        typing.append({"group": label, "n_fitted": 0 if given else len(sample), **rule.to_dict()})
+        typing.append(
+            {"group": label, "n_fitted": 0 if given else len(owners[sample]), **rule.to_dict()}
+        )
     units["firing_type"], units["firing_type_confidence"] = types, confidence
     units.attrs |= {"by": _described(by), "fit_on": _described(fit_on), "typing": typing}
     return units
@@ -104,7 +111,7 @@ def classify(
 def with_lv(measures: Any) -> list[str]:
     """The measures asked for, and LV, which typing needs."""
     names = [m.name for m in chosen(measures)]
-    return names if "lv" in names else ["lv", *dict.fromkeys(["lv_se", *names])]
+    return [m.name for m in chosen(names if "lv" in names else ["lv", *names])]
 
 
 def measure_and_type(

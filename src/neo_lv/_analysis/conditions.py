@@ -8,10 +8,11 @@ import pandas as pd
 
 from neo_lv._analysis import results
 from neo_lv._analysis.measuring import measure_settings
-from neo_lv._core import cleaning, periods
+from neo_lv._core import cleaning, limits, periods
 from neo_lv._core.arrays import Floats, correlation
 from neo_lv._core.measures import Calculator, chosen
-from neo_lv._errors import InputError
+from neo_lv._core.sequences import opening
+from neo_lv._errors import InputError, check_count
 from neo_lv._sources.intervals import as_periods
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.recording import Recording
@@ -24,6 +25,7 @@ def compare_conditions(
     *,
     measures: str | Iterable[str] | None = None,
     join: bool = False,
+    length: int | None = None,
     ddof: int = 1,
     R: Any = 0.005,
     **reading: Unpack[Reading],
@@ -39,6 +41,9 @@ def compare_conditions(
     join
         Lay each condition's periods end to end, as the paper does. By default no interval
         bridges a gap, which leaves out intervals longer than a period.
+    length
+        Measure only the first so many intervals of each condition, and give NaN where it has fewer.
+        The paper takes 100, so its correlations are far lower than those of all intervals.
 
     Returns
     -------
@@ -59,6 +64,8 @@ def compare_conditions(
         raise InputError(
             "conditions must name two or more sets of periods: {'on': ..., 'off': ...}."
         )
+    if length is not None:
+        check_count("length", length, 2, limits.MAX_SPIKES_PER_UNIT)
     settings, wanted = measure_settings(ddof, R), chosen(measures)
     calculator = Calculator(wanted, settings)
     with open_recording(source, **reading) as recording:
@@ -66,7 +73,8 @@ def compare_conditions(
 
         def gather(row: int, train: cleaning.Train) -> list[tuple[float, ...]]:
             parts = (cleaning.restricted(train, per_unit[row]) for per_unit in sets)
-            return [calculator.gather(cleaning.joined(part) if join else part) for part in parts]
+            parts = (cleaning.joined(part) if join else part for part in parts)
+            return [calculator.gather(opening(part, length) if length else part) for part in parts]
 
         gathered = recording.map(gather)
     columns = {
@@ -85,7 +93,11 @@ def compare_conditions(
         for a, b in combinations(conditions, 2)
     ]
     attrs = results.provenance(
-        recording, **settings._asdict(), join=bool(join), correlations=correlations
+        recording,
+        **settings._asdict(),
+        join=bool(join),
+        length=length and int(length),
+        correlations=correlations,
     )
     return results.unit_table(recording.ids, columns, attrs)
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from neo_lv._analysis.classifying import classify
 from neo_lv._analysis.sequences import is_sequence_table
-from neo_lv._core.arrays import Floats, Ints, Seed, correlation
+from neo_lv._core.arrays import Floats, Ints, Seed, ratio
 from neo_lv._core.firing_types import UNCLASSIFIED, Model, Rule
 from neo_lv._core.measures import MEASURES
 from neo_lv._core.sequences import two_of_each
@@ -18,7 +18,7 @@ from neo_lv._sources.tables import numeric_column
 
 _COLUMNS = [
     *("correlation", "sd_within", "sd_between", "sd_total", "f", "p_value", "mistyped"),
-    *("n_units", "reason"),
+    *("n_units", "reason", "ci_low", "ci_high"),
 ]
 
 
@@ -26,7 +26,7 @@ def consistency(
     table: pd.DataFrame,
     measures: str | Iterable[str] | None = None,
     *,
-    pair: tuple[int, int] | None = None,
+    pair: tuple[int, int] | str | None = None,
     model: Model = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
@@ -38,15 +38,17 @@ def consistency(
     Parameters
     ----------
     pair
-        Which two sequences of each unit to correlate, counted from 0; the 2005 paper has
-        ``(0, 14)``. By default two are drawn at random, as in 2003.
+        By default the correlation is over every two sequences of a unit, with each unit counting
+        once. The papers take one pair, which leaves much to chance: ``(0, 14)``, counted from 0,
+        in 2005, and ``"random"`` in 2003.
     model
         As in `classify`, for ``mistyped``.
 
     Returns
     -------
     pandas.DataFrame
-        One row per measure: ``correlation`` between two sequences of one unit; ``sd_within``,
+        One row per measure: ``correlation`` between two sequences of one unit, with its 95%
+        interval from ``ci_low`` to ``ci_high``, by a jackknife over units; ``sd_within``,
         the mean of the units' own SDs; ``sd_between``, the SD of their means; ``sd_total``; the
         ANOVA's ``f`` and ``p_value``; for LV, ``mistyped``, the share of sequences whose type is
         not their unit's; ``n_units``; and the ``reason`` for any NaN.
@@ -63,12 +65,14 @@ def consistency(
     if measures is None:
         measures = [name for name in table.columns if name in MEASURES and name != "lv_se"]
     rows, numbers = table["row"].to_numpy(), table["sequence"].to_numpy()
-    first, second = two_of_each(rows, numbers, pair, rng)
+    is_random = isinstance(pair, str) and pair == "random"
+    two = None if pair is None else two_of_each(rows, numbers, None if is_random else pair, rng)
     found = {}
     for name in [measures] if isinstance(measures, str) else measures:
         values = numeric_column(table, name, "measures")
         found[name] = summary = _spread(values, rows)
-        summary["correlation"] = correlation(values[first], values[second])
+        moments = _of_all_pairs(values, rows) if two is None else _of_two(*(values[i] for i in two))
+        summary |= _correlation(moments)
         if np.isnan(summary["correlation"]) and not summary["reason"]:
             summary["reason"] = "a correlation needs three units that have both sequences"
         if name == "lv":
@@ -76,6 +80,36 @@ def consistency(
     result = pd.DataFrame(found.values(), pd.Index(found, name="measure"), _COLUMNS)
     result.attrs = {k: v for k, v in table.attrs.items() if k != "unit_ids"} | {"pair": pair}
     return result
+
+
+def _of_two(x: Floats, y: Floats) -> Floats:
+    """Per unit: x, y, their squares and their product."""
+    x, y = np.array([x, y])[:, ~np.isnan(x + y)]
+    x, y = x - x[:1], y - y[:1]
+    return np.array([x, y, x * x, y * y, x * y])
+
+
+def _of_all_pairs(values: Floats, rows: Ints) -> Floats:
+    """The same, as means over every ordered pair of a unit's sequences."""
+    known = ~np.isnan(values)
+    x = values[known] - values[known][:1]
+    n, total, squares = (np.bincount(rows[known], x**power) for power in range(3))
+    n, total, squares = n[n > 1], total[n > 1], squares[n > 1]
+    return np.array([total, total, squares, squares, (total**2 - squares) / (n - 1)]) / n
+
+
+def _correlation(moments: Floats) -> dict[str, float]:
+    def r(means: Floats) -> Floats:
+        x, y, xx, yy, xy = means
+        return ratio(xy - x * y, np.sqrt(((xx - x * x) * (yy - y * y)).clip(0))).clip(-1, 1)
+
+    if (n := moments.shape[1]) < 3:
+        return {"correlation": np.nan}
+    value, totals = float(r(moments.mean(axis=1))), moments.sum(axis=1, keepdims=True)
+    without_each = np.arctanh(r((totals - moments) / (n - 1)) * (1 - 1e-12))
+    reach = special.stdtrit(n - 1, 0.975) * without_each.std() * np.sqrt(n - 1)
+    low, high = np.tanh(np.arctanh(value * (1 - 1e-12)) + np.array([-reach, reach]))
+    return {"correlation": value, "ci_low": low, "ci_high": high}
 
 
 def _spread(values: Floats, rows: Ints) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from neo_lv._core.arrays import EDGE, Bools, Floats, Ints, Seed, generator, rati
 from neo_lv._core.cleaning import Train
 from neo_lv._core.lags import HISTOGRAMS
 from neo_lv._core.quantity import positive_seconds
-from neo_lv._errors import InputError, check_choice, check_confidence, check_count
+from neo_lv._errors import InputError, check_choice, check_confidence, check_count, warn
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.tables import plain
 
@@ -62,6 +62,9 @@ class IntervalHistograms(Result):
     edges: "pq.Quantity"
     unit_ids: tuple[Any, ...]
     annotations: dict[str, Any]
+    chance: Floats | None = None
+    """The autocorrelation that independent spikes would give, at the unit's rate and on its grid
+    of times. None in what release 0.1.0 stored."""
 
     def __repr__(self) -> str:
         a, (n_units, n_bins) = self.annotations, self.isi.shape
@@ -79,19 +82,23 @@ class IntervalHistograms(Result):
     def features(self) -> "pd.DataFrame":
         """The features of Coyle's Table I, one row per unit, in seconds.
 
-        ``pattern`` is ``early peak then trough``, ``repeated peaks``, ``single peak``, ``flat``,
-        or ``unclassified`` for too few lags. ``peak_times`` and ``trough_time`` are centres of
-        bins of the autocorrelation; from ``baseline_start`` on nothing departs from its
-        baseline. ``isi_peak_time`` is the interval histogram's highest bin.
+        ``pattern`` is ``early peak then trough``, ``repeated peaks``, ``single peak``,
+        ``slow decay``, ``flat``, or ``unclassified`` for too few lags. ``peak_times`` and
+        ``trough_time`` are centres of bins of the autocorrelation; from ``baseline_start`` on
+        nothing departs from its baseline. ``isi_peak_time`` is the interval histogram's highest
+        bin; if that has two peaks, ``isi_second_peak_time`` is the other and
+        ``isi_trough_time`` the minimum between.
         """
-        from neo_lv._core.patterns import find_features
+        from neo_lv._core.patterns import find_features, second_mode
 
         size, edges = self.annotations["bin_size"], self.edges.magnitude
+        chance = np.full(self.isi.shape, np.nan) if self.chance is None else self.chance
         found = [
             find_features(*unit, size)
-            for unit in zip(self.autocorrelation, self.exposure, strict=True)
+            for unit in zip(self.autocorrelation, self.exposure, chance, strict=True)
         ]
-        centres = edges[:-1] + size / 2
+        centres, weights = edges[:-1] + size / 2, _grid_weights(chance, self.exposure)
+        modes = [second_mode(*unit) for unit in zip(self.isi, weights, strict=True)]
         peak_times = (tuple(centres[list(f.peaks)].round(9).tolist()) for f in found)
         columns = {
             "pattern": np.array([f.pattern for f in found], object),
@@ -103,6 +110,8 @@ class IntervalHistograms(Result):
             "isi_peak_time": np.where(
                 self.isi.any(axis=1), centres[self.isi.argmax(axis=1)], np.nan
             ),
+            "isi_second_peak_time": [centres[m[0]] if m else np.nan for m in modes],
+            "isi_trough_time": [centres[m[1]] if m else np.nan for m in modes],
             "selected_time": self.selected_time.magnitude,
         }
         return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
@@ -183,6 +192,7 @@ def interval_histograms(
             np.empty((n_units, n_bins), np.int64),
         )
         n_reference, selected = np.empty((4, n_units), np.int64), np.empty(n_units)
+        chance = np.empty((n_units, n_bins))
         shape = (3 if n_shuffles else 0, n_units, n_bins)
         controls = lags.Control(*np.empty((3, *shape)), np.empty(shape, bool))  # type: ignore[call-arg]
 
@@ -190,6 +200,7 @@ def interval_histograms(
             selected[row] = _auto(train, size, n_bins) if selected_time == "auto" else selected_time
             found = lags.count_lags(train, selected[row], size, n_bins)
             counts[:, row], n_reference[:, row], exposure[row] = found
+            chance[row] = lags.chance_counts(train, found.exposure, size)
             if n_shuffles:
                 random = np.random.default_rng([seed, row])  # Its own, whichever thread runs it.
                 control = lags.shuffle_control(
@@ -199,10 +210,17 @@ def interval_histograms(
                     whole[:, row] = part
 
         recording.map(fill)
+    if n_uneven := np.sum(np.ptp(_grid_weights(chance, exposure), axis=1) > 0.1):
+        warn(
+            f"{recording.name}: the spike times of {n_uneven} units lie on a grid that does not "
+            "divide bin_size, so the counts ripple from bin to bin. features() allows for that; "
+            "for smooth counts, make bin_size a multiple of the sampling period."
+        )
     return IntervalHistograms(
         **dict(zip(HISTOGRAMS, counts, strict=True)),
         n_reference=dict(zip(HISTOGRAMS, n_reference, strict=True)),
         exposure=exposure,
+        chance=chance,
         shuffled={
             name: ShuffleControl(*parts)
             for name, *parts in zip(HISTOGRAMS[1:], *controls, strict=False)
@@ -238,9 +256,16 @@ def n_lag_bins(bin_size: float, max_lag: float) -> int:
     return int(n_bins)
 
 
+def _grid_weights(chance: Floats, exposure: Ints) -> Floats:
+    """How far the grid of times favours each bin; 1 if it does not."""
+    overall = ratio(chance.sum(axis=1), exposure.sum(axis=1))[:, None]
+    return np.nan_to_num(ratio(chance, exposure * overall), nan=1)
+
+
 def _auto(train: Train, bin_size: float, n_bins: int) -> float:
     from neo_lv._core.patterns import find_features
 
     found = lags.count_lags(train, _SELECTED_TIME, bin_size, n_bins)
-    peaks = find_features(found.counts[1], found.exposure, bin_size).peaks
+    chance = lags.chance_counts(train, found.exposure, bin_size)
+    peaks = find_features(found.counts[1], found.exposure, chance, bin_size).peaks
     return (peaks[0] + 2) * bin_size if peaks else _SELECTED_TIME

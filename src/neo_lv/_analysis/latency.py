@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from neo_lv._analysis.results import Result, with_units
-from neo_lv._core.latency import fit_ramp
+from neo_lv._core.arrays import Floats
+from neo_lv._core.latency import Ramp, fit_ramp
 from neo_lv._core.quantity import hertz, seconds
 from neo_lv._errors import InputError, check_confidence
 from neo_lv._version import __version__
@@ -64,6 +65,10 @@ def fit_latency(times: Any, rates: Any, *, confidence_level: float = 0.95) -> La
     profile likelihood. Pass only the part of the response before it saturates. Bins with a NaN
     rate are left out. Shinomoto, Shima & Tanji (2003), Appendix E.
 
+    A bare histogram cannot be resampled, so the test and the interval take the bins' errors to be
+    independent and equal. In real populations they are not, and up to half of all flat responses
+    then get a latency. `Responses.latencies` resamples the trials instead.
+
     >>> t = np.arange(-0.2, 0.3, 0.02)
     >>> fit_latency(t, 10 + 100 * np.maximum(t - 0.043, 0))
     Latency(43.0 ms, 95% interval 43.0 to 43.0 ms)
@@ -75,7 +80,10 @@ def fit_latency(times: Any, rates: Any, *, confidence_level: float = 0.95) -> La
     if not np.isfinite(t).all() or (np.diff(t) <= 0).any():
         raise InputError("times must be finite and rise, as the centres of bins do.")
     t, y = t[np.isfinite(y)], y[np.isfinite(y)]
-    ramp = fit_ramp(t, y, confidence_level)
+    return as_latency(fit_ramp(t, y, confidence_level), t, y, confidence_level)
+
+
+def as_latency(ramp: Ramp, t: Floats, y: Floats, confidence_level: float) -> Latency:
     units = ("s", "s", "s", "Hz", "Hz/s")
     return Latency(
         **{

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from neo_lv._analysis.results import provenance, unit_table
-from neo_lv._core import cleaning
-from neo_lv._core.measures import MEASURES, Calculator, Settings, chosen
+from neo_lv._core import cleaning, doubles, uncut
+from neo_lv._core.measures import Calculator, Settings, chosen
 from neo_lv._core.quantity import scalar_seconds
 from neo_lv._core.sums import lv_if_tidy
 from neo_lv._errors import InputError, check_count, warn
@@ -29,6 +29,7 @@ def measure(
     time_unit: Any = "s",
     table: str | None = None,
     keep_invalid: bool = False,
+    min_interval: Any = 0.0,
     columns: str | Iterable[str] = (),
     join: bool = False,
     ddof: int = 1,
@@ -44,7 +45,8 @@ def measure(
         arrays of spike times.
     measures
         Names of measures, or ``"all"``. The default is LV, IR, CV, CV2, LvR and the burst
-        fraction.
+        fraction. LV comes with its standard error ``lv_se``, and with ``lv_uncut``, which allows
+        for a train that was observed in pieces.
     intervals
         Use only these periods: rows of start and stop, a `neo.Epoch`, or an NWB intervals table
         or its name. No interval is taken across a gap between them.
@@ -58,6 +60,9 @@ def measure(
         The name or path of the Units table, if a file has several.
     keep_invalid
         Keep the spikes in the file's ``invalid_times``.
+    min_interval
+        Drop a spike that comes this soon, or sooner, after the last one kept. 0.0005 removes
+        spikes that a sorter counted twice.
     columns
         Columns of the units or their electrodes, or Neo annotations, to carry into the result,
         such as ``"location"``.
@@ -92,6 +97,7 @@ def measure(
         time_unit=time_unit,
         table=table,
         keep_invalid=keep_invalid,
+        min_interval=min_interval,
     ) as recording:
         extra = carried(recording, columns)
         values = unit_measures(recording, names, *settings, join=join)
@@ -103,10 +109,23 @@ def unit_measures(
     recording: Recording, names: list[str], ddof: int, R: float, join: bool = False
 ) -> dict[str, np.ndarray]:
     """The columns of `measure`, without pandas, which a survey's workers need not import."""
-    calculator = Calculator(chosen(names), Settings(ddof, R))
+    calculator = Calculator(chosen([*names, "lv"]), Settings(ddof, R))  # LV tells of short runs.
     gathered = recording.map(lambda _, t: calculator.gather(cleaning.joined(t) if join else t))
-    flags = np.array([flag_words(flags) for flags in recording.flags], object)
-    return calculator.columns(gathered) | {"isi_flags": flags}
+    columns = calculator.columns(gathered)
+    short = _short_runs(recording, columns)
+    flags = [flag_words(a | b) for a, b in zip(recording.flags, short, strict=True)]
+    wanted = {name: columns[name] for name in (*names, "n_isi", "n_pairs")}
+    return wanted | {"isi_flags": np.array(flags, object)}
+
+
+def _short_runs(recording: Recording, columns: dict[str, np.ndarray]) -> list[frozenset[str]]:
+    none, short = frozenset[str](), frozenset(["short_runs"])
+    flags = [short if x else none for x in uncut.is_shifted(columns["lv"], columns["lv_uncut"])]
+    # In a handful of pairs, chance alone moves LV as much.
+    recording.warn_of(
+        [f if n >= 20 else none for f, n in zip(flags, columns["n_pairs"], strict=True)]
+    )
+    return flags
 
 
 def measure_settings(ddof: int, R: Any) -> Settings:
@@ -138,8 +157,10 @@ def lv(train: Any, **reading: Unpack[Reading]) -> float:
     0.75
     """
     # In a loop over tidy arrays, the general way's set-up would cost more than the work.
-    if not reading and is_plain_seconds(train) and not math.isnan(value := lv_if_tidy(train)):
-        return value
+    if not reading and is_plain_seconds(train):
+        value, *short = lv_if_tidy(train, *doubles.LIMITS)
+        if not math.isnan(value) and not doubles.is_doubled(len(train) - 1, *short):
+            return value
     return _of_one_train("lv", train, Settings(), reading)
 
 
@@ -192,7 +213,7 @@ def lvr(train: Any, *, R: Any = 0.005, **reading: Unpack[Reading]) -> float:
 
 
 def _of_one_train(name: str, train: Any, settings: Settings, reading: Reading) -> float:
-    calculator = Calculator([MEASURES[name]], settings)
+    calculator = Calculator(chosen([name, "lv"]), settings)
     with open_recording([train] if _is_empty_list(train) else train, **reading) as recording:
         if len(recording) != 1:
             raise InputError(
@@ -206,7 +227,9 @@ def _of_one_train(name: str, train: Any, settings: Settings, reading: Reading) -
             return calculator.gather(cleaned)
 
         (gathered,) = recording.map(gather)
-    value = calculator.columns(gathered)[name].item()
+    columns = calculator.columns(gathered)
+    _short_runs(recording, columns)
+    value = columns[name].item()
     if np.isnan(value) and "unordered" not in recording.flags[0]:
         warn(f"{name} is NaN: the train is too short. It needs at least three spikes in a row.")
     return value

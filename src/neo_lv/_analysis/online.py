@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._core import cleaning, periods
+from neo_lv._core import cleaning, doubles, periods
 from neo_lv._core.firing_types import MIN_PAIRS, Model, model_rule
-from neo_lv._core.measures import Calculator, Settings, chosen
+from neo_lv._core.measures import MEASURES, Calculator, Settings
 from neo_lv._core.quantity import seconds
-from neo_lv._core.sums import Sums, sums_of
+from neo_lv._core.sums import MOST_BLOCKS, Sums, block_size, block_variance, sums_of
 from neo_lv._sources.recording import flag_words
 
 _MEMORY = 3  # Spikes: enough for the next pair, and its covariance with the last one.
@@ -33,15 +33,20 @@ class OnlineTyper:
         self._recent = np.empty(0)
         self._sums = np.zeros(len(Sums._fields))
         self._steps = np.zeros(len(cleaning.Steps._fields), np.int64)
+        self._short = np.zeros(3, np.int64)
+        self._blocks: np.ndarray = np.zeros(MOST_BLOCKS)
 
     def feed(self, times: Any) -> None:
         """Take the next spike time, or several."""
         stream = np.r_[self._recent, np.ravel(seconds(times, "times"))]
+        n_known = int(Sums(*self._sums).n_pairs)
         # What the recent spikes gave on their own has been counted before.
         for sign, spikes in ((-1, self._recent), (1, stream)):
             train, steps = cleaning.cut(spikes, periods.ALWAYS)
             self._sums += sign * np.array(sums_of(train))
             self._steps += sign * np.array(steps)
+            self._short += sign * np.array(doubles.count_short(train.times, train.bounds))
+        self._extend_blocks(train, n_known)
         last_run = train.times[train.bounds[-2:][0] :]
         is_open = not len(stream) or np.isfinite(stream[-1])
         self._recent = np.r_[last_run[-_MEMORY:], [] if is_open else [np.nan]]
@@ -74,14 +79,27 @@ class OnlineTyper:
     @property
     def flags(self) -> str:
         """What was wrong with the spike times, as in ``isi_flags``."""
-        return flag_words(frozenset(cleaning.Steps(*self._steps).flags()))
+        steps = cleaning.Steps(*self._steps)
+        is_doubled = not steps.unordered and doubles.is_doubled(*self._short.tolist())
+        return flag_words(frozenset([*steps.flags(), *["double_counts"] * is_doubled]))
 
     def __repr__(self) -> str:
         return f"OnlineTyper({self.firing_type}: LV {self.lv:.3f} from {self.n_isi} intervals)"
 
+    def _extend_blocks(self, train: cleaning.Train, n_known: int) -> None:
+        """Add the train's last pairs, which are new, to the blocks that `measure` would make."""
+        n_pairs, gaps = int(Sums(*self._sums).n_pairs), train.gaps()
+        terms = 3 * (np.diff(gaps) / (gaps[1:] + gaps[:-1])) ** 2
+        terms = terms[~np.isnan(terms)]
+        places = np.r_[np.arange(MOST_BLOCKS) * block_size(n_known), np.arange(n_known, n_pairs)]
+        sums = np.r_[self._blocks, terms[len(terms) - (n_pairs - n_known) :]]
+        self._blocks = np.bincount(places // block_size(n_pairs), sums, MOST_BLOCKS)
+
     def _measured(self) -> dict[str, np.ndarray]:
-        is_usable = not cleaning.Steps(*self._steps).unordered
-        return Calculator(chosen("lv"), Settings()).columns(self._sums * is_usable)
+        sums, is_usable = Sums(*self._sums), not cleaning.Steps(*self._steps).unordered
+        sums = sums._replace(lv_blocks=block_variance(self._blocks, int(sums.n_pairs)))
+        calculator = Calculator([MEASURES["lv"], MEASURES["lv_se"]], Settings())
+        return calculator.columns(np.array(sums) * is_usable)
 
     def _typed(self) -> tuple[np.ndarray, np.ndarray]:
         now = self._measured()

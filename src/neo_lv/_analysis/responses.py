@@ -1,8 +1,8 @@
 """Do the firing types respond differently to an event?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,15 @@ from scipy import special, stats
 
 from neo_lv._analysis import results
 from neo_lv._analysis.classifying import classify
-from neo_lv._analysis.latency import Latency, fit_latency
+from neo_lv._analysis.latency import Latency, as_latency
 from neo_lv._analysis.measuring import measure
 from neo_lv._analysis.results import Result, with_units
-from neo_lv._core import windows
-from neo_lv._core.arrays import EDGE, Bools, Ints, ratio
+from neo_lv._core import limits, onsets, windows
+from neo_lv._core.arrays import EDGE, Bools, Ints, Seed, generator, ratio
 from neo_lv._core.firing_types import TYPES
+from neo_lv._core.peri_event import Histogram, block_starts
 from neo_lv._core.quantity import positive_seconds, span_seconds
-from neo_lv._errors import InputError, check_confidence
+from neo_lv._errors import InputError, check_choice, check_confidence
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import groups_of, per_row
@@ -26,6 +27,34 @@ from neo_lv._sources.trials import find_trials
 if TYPE_CHECKING:
     import neo
     import quantities as pq
+
+
+_MIN_UNITS_TO_RESAMPLE = 3
+
+
+class _Samples(NamedTuple):
+    """What the histograms are sums of."""
+
+    tallies: list[np.ndarray]  # Per unit: spikes and trials seen x blocks of trials x bins.
+    rows: list[tuple[Ints, slice]]  # Of each histogram, its units and its blocks.
+    bin_size: float
+    seed: int
+
+    def by_trial(self, units: Ints, blocks: slice) -> Histogram:
+        total = np.zeros(self.tallies[0][:, blocks].shape)
+        for unit in units:
+            total += self.tallies[unit][:, blocks]
+        return Histogram(total[0], total[1] * self.bin_size)
+
+    def by_unit(self, units: Ints, blocks: slice) -> Histogram:
+        sums = np.stack([self.tallies[unit][:, blocks].sum(axis=1) for unit in units], axis=1)
+        return Histogram(sums[0] * 1.0, sums[1] * self.bin_size)
+
+
+class _Fit(NamedTuple):
+    bins: Bools
+    trials: Histogram
+    onset: onsets.Onset
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +67,7 @@ class Responses(Result):
     """The condition of each row; ``"all"`` if trials were not divided."""
     rates: "pq.Quantity"
     ci_low: "pq.Quantity"
-    """The 2003 paper's band (Appendix D), which takes each count for Poisson."""
+    """How well these units' mean is known; see `band` in `responses`."""
     ci_high: "pq.Quantity"
     counts: Ints
     n_observations: Ints
@@ -49,6 +78,7 @@ class Responses(Result):
     """The centre of each bin."""
     unit_ids: tuple[Any, ...]
     annotations: dict[str, Any]
+    _samples: Any = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return (
@@ -57,12 +87,18 @@ class Responses(Result):
         )
 
     def latencies(self, window: Any = None) -> pd.DataFrame:
-        """`fit_latency` for each row, in seconds.
+        """The onset of each row's response, in seconds: where a level turns into a ramp.
 
-        `window` should end before the response saturates. It is one (start, stop), or a
-        dictionary with one for each group.
+        The test flips the signs of whole trials, and the interval resamples them. A response that
+        is flat, begins before the event or is no ramp has no latency, and a ``reason``.
+
+        `window` is the part to fit, which should end before the response saturates: one (start,
+        stop), or a dictionary with one for each group. By default it ends at the response's first
+        peak or trough, or where that turns into a plateau; ``fitted_until`` says where.
         """
-        table = pd.concat([fit.to_dataframe() for fit in self._fits(window)])
+        fits = self._latencies(window)
+        table = pd.concat([fit.to_dataframe() for fit in fits])
+        table["fitted_until"] = [np.r_[np.nan, fit.times.magnitude][-1] for fit in fits]
         table.index = pd.MultiIndex.from_arrays(
             [self.groups, self.conditions], names=["group", "condition"]
         )
@@ -71,21 +107,28 @@ class Responses(Result):
     def latency_differences(self, window: Any = None) -> pd.DataFrame:
         """Within each condition, how much later the second of two groups responds.
 
-        The interval combines the two latencies' own, which may be lopsided, in quadrature.
+        The interval resamples both trials and units, so it says whether other such units would
+        differ too. `window` is as in `latencies`.
         """
-        fits = self.latencies(window).reset_index()
-        if fits["group"].nunique(dropna=False) < 2:
+        if len(set(self.groups)) < 2:
             raise InputError(
                 f"A difference needs two groups, and all units are {self.groups[0]!r}."
             )
+        fits, alpha = self._fits(window), (1 - self.annotations["confidence_level"]) / 2
+        spreads = [self._spread(row, fit) for row, fit in enumerate(fits)]
         rows = []
-        for a, b in combinations(fits.itertuples(), 2):
-            if a.condition == b.condition:
-                difference = b.latency - a.latency
-                low = difference - np.hypot(b.latency - b.ci_low, a.ci_high - a.latency)
-                high = difference + np.hypot(b.ci_high - b.latency, a.latency - a.ci_low)
-                reason = "; ".join(f"{x.group}: {x.reason}" for x in (a, b) if x.reason)
-                rows.append((a.condition, a.group, b.group, difference, low, high, reason))
+        for i, j in combinations(range(len(fits)), 2):
+            if self.conditions[i] != self.conditions[j]:
+                continue
+            first, second, a, b = fits[i].onset.ramp, fits[j].onset.ramp, spreads[i], spreads[j]
+            difference, ends = second.latency - first.latency, [np.nan, np.nan]
+            reasons = [f"{self.groups[k]}: {x}" for k, x in ((i, a), (j, b)) if isinstance(x, str)]
+            if first.slope * second.slope < 0 and not np.isnan(difference):
+                difference, reasons = np.nan, ["one group's rate rises and the other's falls"]
+            if not reasons:
+                ends = [np.quantile(b[0] - a[1], alpha), np.quantile(b[1] - a[0], 1 - alpha)]
+            pair = self.conditions[i], self.groups[i], self.groups[j]
+            rows.append((*pair, difference, *ends, "; ".join(reasons)))
         names = ["condition", "first", "second", "difference", "ci_low", "ci_high", "reason"]
         table = pd.DataFrame(rows, columns=names)
         table.attrs = dict(self.annotations)
@@ -95,21 +138,10 @@ class Responses(Result):
         """Each unit's regression of rate on time within `window`, in Hz per second.
 
         Aligned to the onset of a stimulus this is the onset slope of Shinomoto et al. (2005),
-        and aligned to its end the offset slope. They keep those with ``p_value`` under 0.05.
+        and aligned to its end the offset slope. They keep those with ``p_value`` under 0.05. It
+        takes trials as the samples, or with ``band="poisson"`` the bins, as they did.
         """
-        rows = []
-        inside = self._within(window)
-        for rates in self.unit_rates.magnitude:
-            use = inside & ~np.isnan(rates)
-            if use.sum() < 3:
-                rows.append(
-                    (np.nan, np.nan, f"a slope needs 3 bins, and the window has {use.sum()}")
-                )
-            elif not np.ptp(rates[use]):
-                rows.append((0.0, np.nan, "the rate is the same in every bin"))
-            else:
-                line = stats.linregress(self.times.magnitude[use], rates[use])
-                rows.append((line.slope, line.pvalue, ""))
+        rows = [self._slope(unit, self._within(window)) for unit in range(len(self.unit_ids))]
         columns = {
             n: [row[i] for row in rows] for i, n in enumerate(("slope", "p_value", "reason"))
         }
@@ -139,21 +171,72 @@ class Responses(Result):
         """Draw each row with its band and, given a window, its fitted latency. Returns the axes."""
         from neo_lv.plot._results import responses
 
-        return responses(self, None if latency_window is None else self._fits(latency_window), ax)
+        return responses(
+            self, None if latency_window is None else self._latencies(latency_window), ax
+        )
 
     def _within(self, window: Any) -> Bools:
         start, stop = (-np.inf, np.inf) if window is None else span_seconds(window, "window")
         return (self.times.magnitude >= start - EDGE) & (self.times.magnitude <= stop + EDGE)
 
-    def _fits(self, window: Any) -> list[Latency]:
-        level, fits = self.annotations["confidence_level"], []
-        for group, rates in zip(self.groups, self.rates, strict=True):
+    def _resamplable(self) -> _Samples:
+        if self._samples is None:
+            raise InputError("These histograms lack their trials. Use responses, or fit_latency.")
+        return self._samples
+
+    def _fits(self, window: Any) -> list[_Fit]:
+        samples, level, fits = self._resamplable(), self.annotations["confidence_level"], []
+        for group, rates, row in zip(self.groups, self.rates.magnitude, samples.rows, strict=True):
             if isinstance(window, dict) and group not in window:
                 raise InputError(f"window has no entry for the group {group!r}.")
-            inside = self._within(window[group] if isinstance(window, dict) else window)
-            masked = np.where(inside, rates.magnitude, np.nan)
-            fits.append(fit_latency(self.times, masked, confidence_level=level))
+            span = window[group] if isinstance(window, dict) else window
+            bins = self._within(span) & ~np.isnan(rates)
+            trials, t = samples.by_trial(*row).part(bins), self.times.magnitude[bins]
+            onset = onsets.find_onset(t, trials, span is None, level, samples.seed)
+            fits.append(_Fit(bins, trials, onset))
         return fits
+
+    def _latencies(self, window: Any) -> list[Latency]:
+        return [
+            as_latency(
+                onset.ramp,
+                self.times.magnitude[bins][: onset.n_points],
+                trials.rates[: onset.n_points],
+                self.annotations["confidence_level"],
+            )
+            for bins, trials, onset in self._fits(window)
+        ]
+
+    def _spread(self, row: int, fit: _Fit) -> Any:
+        """A row's onsets in resamples of trials and units, or the reason why there are none."""
+        samples, level = self._resamplable(), self.annotations["confidence_level"]
+        if fit.onset.ramp.reason:
+            return fit.onset.ramp.reason
+        units = samples.by_unit(*samples.rows[row]).part(fit.bins)
+        if len(units.counts) < _MIN_UNITS_TO_RESAMPLE:
+            return (
+                f"an interval needs {_MIN_UNITS_TO_RESAMPLE} units, and it has {len(units.counts)}"
+            )
+        noise = onsets.trial_noise(fit.trials, level, samples.seed)
+        noise += units.noise(level, np.random.default_rng([samples.seed, 2, row]))
+        return onsets.resampled(self.times.magnitude[fit.bins], fit.onset, noise)
+
+    def _slope(self, unit: int, inside: Bools) -> tuple[float, float, str]:
+        use = inside & ~np.isnan(self.unit_rates.magnitude[unit])
+        t, rates = self.times.magnitude[use], self.unit_rates.magnitude[unit, use]
+        if len(t) < 3:
+            return np.nan, np.nan, f"a slope needs 3 bins, and the window has {len(t)}"
+        if not np.ptp(rates):
+            return 0.0, np.nan, "the rate is the same in every bin"
+        line = stats.linregress(t, rates)
+        if self.annotations.get("band", "poisson") == "poisson":
+            return line.slope, line.pvalue, ""
+        trials = self._resamplable().by_trial(np.array([unit]), slice(None)).part(use)
+        if (n := len(trials.counts)) < onsets.MIN_TRIALS:
+            return line.slope, np.nan, f"a test needs {onsets.MIN_TRIALS} trials, and has {n}"
+        shares = trials.deviations() @ (t - t.mean()) / (len(t) * t.var())
+        error = max(np.sqrt(shares @ shares * n / (n - 1)), 1e-300)
+        return line.slope, 2 * special.stdtr(n - 1, -abs(line.slope) / error), ""
 
 
 def responses(
@@ -166,7 +249,9 @@ def responses(
     conditions: Any = None,
     trials: Any = None,
     relative_to: str | None = None,
+    band: str = "trials",
     confidence_level: float = 0.95,
+    rng: Seed = None,
     **reading: Unpack[Reading],
 ) -> Responses:
     """Peri-event population histograms for each firing type. Shinomoto, Shima & Tanji (2003).
@@ -177,8 +262,12 @@ def responses(
         The groups of units: a column of the source, or one label per unit. By default the
         units are typed as `classify` would.
     conditions
-        Divides the trials: a column of the events' table, or one label per trial. The other
-        arguments are those of `time_resolved`.
+        Divides the trials: a column of the events' table, or one label per trial.
+    band
+        ``"trials"`` resamples whole trials, which allows for bursts and for noise that units
+        share. ``"poisson"`` is the paper's band (Appendix D), which takes spikes as independent.
+    rng
+        For the resampling behind the latencies. The other arguments are those of `time_resolved`.
 
     Examples
     --------
@@ -189,47 +278,75 @@ def responses(
     """
     span, size = span_seconds(window, "window"), positive_seconds(bin_size, "bin_size")
     check_confidence(confidence_level)
+    check_choice("band", band, ("trials", "poisson"))
     bins = windows.Bins.over(span, size, size)
     with open_recording(source, **reading) as opened:
         found = find_trials(opened, events, trials, relative_to)
         recording = found.recording
         divided = {"all": found} if conditions is None else found.by(conditions)
-        masks = [np.isin(found.chosen, part.chosen) for part in divided.values()]
-        masks.append(np.ones(len(found.chosen), bool))
-        results.check_cells(len(recording), len(bins) * len(masks))
+        # Trials without a condition come last: they count for a unit's own rates alone.
+        members = [np.searchsorted(found.chosen, part.chosen) for part in divided.values()]
+        others = np.setdiff1d(np.arange(len(found.chosen)), np.concatenate(members))
+        order, starts, blocks = _blocks([*members, others])
+        results.check_cells(len(recording), len(bins) * len(blocks))
+        limits.check_size(
+            "Units x blocks of trials x bins",
+            len(recording) * len(starts) * len(bins),
+            limits.MAX_TALLIES,
+            "Use wider bins or fewer conditions.",
+        )
         groups = _unit_groups(recording, by)
 
-        def tally(_: int, aligned: windows.Aligned) -> Ints:
-            cells = np.stack([aligned.counts, aligned.seen])
-            return np.stack([cells[:, mask].sum(axis=1) for mask in masks])
+        def tally(_: int, aligned: windows.Aligned) -> np.ndarray:
+            sums = np.add.reduceat(np.stack([aligned.counts, aligned.seen])[:, order], starts, 1)
+            return sums.astype(np.min_scalar_type(sums.max()))
 
-        tallies = np.array(found.map(bins, tally))  # Units x conditions and all x 2 x bins.
+        tallies = found.map(bins, tally)
     rows = [(group, c) for group in groups for c in range(len(divided))]
-    counts, seen = np.stack([tallies[groups[group], c].sum(axis=0) for group, c in rows], axis=1)
-    reach = special.ndtri((1 + confidence_level) / 2) * np.sqrt(counts)
-    rates, ci_low, ci_high = (
-        with_units(ratio(count, seen * size), "Hz")
-        for count in (counts, (counts - reach).clip(0), counts + reach)
-    )
+    seed = int(generator(rng).integers(2**53))
+    samples = _Samples(tallies, [(groups[group], blocks[c]) for group, c in rows], size, seed)
+    histograms = [samples.by_trial(*row) for row in samples.rows]
+    counts = np.array([h.counts.sum(axis=0) for h in histograms], np.int64)
+    seconds = np.array([h.seconds.sum(axis=0) for h in histograms])
+    if band == "poisson":
+        reach = special.ndtri((1 + confidence_level) / 2) * np.sqrt(counts)
+        low, high = ratio((counts - reach).clip(0), seconds), ratio(counts + reach, seconds)
+    else:
+        low, high = np.stack([h.band(confidence_level) for h in histograms], axis=1)
+    per_unit = samples.by_unit(np.arange(len(recording)), slice(None))
     return Responses(
         groups=tuple(group for group, _ in rows),
         conditions=tuple(list(divided)[c] for _, c in rows),
-        rates=rates,
-        ci_low=ci_low,
-        ci_high=ci_high,
+        rates=with_units(ratio(counts, seconds), "Hz"),
+        ci_low=with_units(low, "Hz"),
+        ci_high=with_units(high, "Hz"),
         counts=counts,
-        n_observations=seen,
-        unit_rates=with_units(ratio(tallies[:, -1, 0], tallies[:, -1, 1] * size), "Hz"),
+        n_observations=(seconds / size).round().astype(np.int64),
+        unit_rates=with_units(ratio(*per_unit), "Hz"),
         times=with_units(bins.centres, "s"),
         unit_ids=results.unit_ids(recording),
         annotations=results.provenance(
             recording,
             window=list(span),
             bin_size=size,
+            band=band,
             confidence_level=confidence_level,
             **found.description(),
         ),
+        _samples=samples,
     )
+
+
+def _blocks(sets: list[Ints]) -> tuple[Ints, Ints, list[slice]]:
+    """An order of the trials, where in it each block starts, and the blocks of each set."""
+    starts: list[int] = []
+    blocks, done = [], 0
+    for trials in sets:
+        own = done + block_starts(len(trials))
+        blocks.append(slice(len(starts), len(starts) + len(own)))
+        starts.extend(own)
+        done += len(trials)
+    return np.concatenate(sets), np.array(starts), blocks
 
 
 def _unit_groups(recording: Recording, by: Any) -> dict[Any, Ints]:

@@ -13,6 +13,7 @@ from neo_lv._core.measures import Calculator, chosen
 from neo_lv._core.sequences import central, consecutive
 from neo_lv._errors import InputError, check_choice, check_count
 from neo_lv._sources.opening import Reading, open_recording
+from neo_lv._sources.recording import flag_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +87,7 @@ def sequences(
     if join and rules.is_central:
         raise InputError("join=True removes the trials that shinomoto2003 needs. Use one of them.")
     settings = measure_settings(ddof, R)
-    calculator = Calculator(chosen(measures), settings)
+    calculator = Calculator([m for m in chosen(measures) if m.name != "lv_uncut"], settings)
 
     with open_recording(source, **reading) as recording:
 
@@ -108,6 +109,7 @@ def sequences(
         "row": rows,
         "sequence": np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts),
         **calculator.columns(np.concatenate([np.empty(0), *(unit.ravel() for unit in gathered)])),
+        "isi_flags": np.array([flag_words(flags) for flags in recording.flags], object)[rows],
     }
     ids = unit_ids(recording)
     attrs = provenance(

@@ -49,15 +49,23 @@ class StimulusResponses(Result):
         return self.p_values < 1 - self.annotations["confidence_level"]
 
     def selectivity(self) -> pd.DataFrame:
-        """Per unit, ``n_stimuli`` that evoke over 25% of its best response; few is selective."""
+        """Per unit, ``n_stimuli`` that evoke over 25% of its best response; few is selective.
+
+        It is NaN unless some stimulus raises the rate significantly, allowing for their number.
+        """
         rises = np.nan_to_num(self.responses.magnitude)
         best = rises.max(axis=1)
+        corrected = self.p_values * (~np.isnan(self.p_values)).sum(axis=1, keepdims=True)
+        responds = ((corrected < 1 - self.annotations["confidence_level"]) & (rises > 0)).any(
+            axis=1
+        )
+        reason = "no stimulus raises the rate significantly, allowing for their number"
         columns = {
             "n_stimuli": np.where(
-                best > 0, (rises > _SHARE_OF_BEST * best[:, None]).sum(axis=1), np.nan
+                responds, (rises > _SHARE_OF_BEST * best[:, None]).sum(axis=1), np.nan
             ),
             "n_effective": self.effective.sum(axis=1),
-            "reason": np.where(best > 0, "", "no stimulus raises the rate").astype(object),
+            "reason": np.where(responds, "", reason).astype(object),
         }
         return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
 

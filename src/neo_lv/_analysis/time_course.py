@@ -1,7 +1,7 @@
 """When in a trial does a unit fire more regularly?"""
 
 import contextlib
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -14,7 +14,7 @@ from neo_lv._core import in_time, windows
 from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._core.methods import MEASURES_IN_TIME, METHODS
 from neo_lv._core.quantity import hertz, positive_seconds, span_seconds
-from neo_lv._errors import InputError, NeoLVError, check_choice, check_confidence
+from neo_lv._errors import InputError, NeoLVError, check_choice, check_confidence, warn
 from neo_lv._sources.opening import Reading, nested_options, open_recording, reopenable
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import groups_of, per_row
@@ -23,6 +23,10 @@ from neo_lv._sources.trials import Trials, find_trials
 if TYPE_CHECKING:
     import neo
     import quantities as pq
+
+
+def _none() -> Floats:
+    return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +56,16 @@ class TimeResolved(Result):
     unit_ids: tuple[Any, ...]
     annotations: dict[str, Any]
     _source: Any = field(default=None, compare=False)  # For the raster, read only when drawn.
+    _: KW_ONLY
+    p_beyond_rate: Floats = field(default_factory=_none)
+    """Per unit, like `p_change`, but comparing only pairs of like length in real time. A fixed
+    dead time or fixed bursts make LV follow the rate, and this does not fire for that. It has
+    little power where rate and irregularity change together, and is NaN for CV."""
+    interval_correlation_null: Floats = field(default_factory=_none)
+    """Per unit, the `interval_correlation` to expect if irregularity did not change. It is not
+    zero, as both courses come from the same intervals."""
+    p_interval_correlation: Floats = field(default_factory=_none)
+    """Per unit, the p-value of the difference between those two."""
 
     def __repr__(self) -> str:
         a, (n_units, n_bins) = self.annotations, self.values.shape
@@ -133,6 +147,7 @@ class TimeResolved(Result):
     def _raster(self, row: int) -> tuple[Ints, Floats] | None:
         a = self.annotations
         reading = {name: a[name] for name in ("unsorted", "time_unit", "keep_invalid", "table")}
+        reading["min_interval"] = a.get("min_interval", 0)  # Release 0.1.0 did not store it.
         with contextlib.suppress(NeoLVError), open_recording(self._source, **reading) as recording:
             if a["events"] is None:
                 trials = find_trials(recording, None, a["trials"])
@@ -156,6 +171,7 @@ def time_resolved(
     step: Any = None,
     measure: str = "lv",
     method: str = "rescaled",
+    edges: str = "both",
     trials: Any = None,
     relative_to: str | None = None,
     min_rate: Any = 0.0,
@@ -183,7 +199,11 @@ def time_resolved(
         ``"EX"`` averages over trials the intervals wholly inside the bin, and ``"IN"`` adds
         those across its edges. ``"CN"`` lays the bin of all trials end to end. ``"pooled"``
         takes all pairs whose middle spike is in the bin. ``"rescaled"`` does so on a clock that
-        runs at the trial-averaged rate, so that a change of rate does not pass for irregularity.
+        runs at the trial-averaged rate, so that a change of rate does not pass for irregularity,
+        and corrects for the ends of cut trials.
+    edges
+        For IN: add the intervals across ``"both"`` edges of a bin, or across ``"one"``, its end,
+        so that each interval belongs to the bin in which it starts.
     trials
         Use only these: a mask, row numbers, or a true-or-false column of the events' table.
     relative_to
@@ -211,9 +231,13 @@ def time_resolved(
         raise InputError(f"{method} takes pairs of intervals, and CV has none. Use EX, IN or CN.")
     if smoothing is not None and method != "rescaled":
         raise InputError(f"smoothing belongs to the method 'rescaled'; {method} has no use for it.")
+    check_choice("edges", edges, ("both", "one"))
+    if edges != "both" and method != "IN":
+        raise InputError(f"edges belongs to the method 'IN'; {method} has no use for it.")
     settings = {
         "measure": measure,
         "method": method,
+        "edges": edges,
         "window": list(span),
         "bin_size": size,
         "step": size if step is None else positive_seconds(step, "step"),
@@ -271,19 +295,24 @@ def _compute(
     shape = (len(recording), len(bins))
     arrays: dict[str, Any] = {
         name: np.empty(
-            shape[:1] if name == "smoothing" else shape, np.int64 if name[:2] == "n_" else float
+            shape[:1] if name in in_time.PER_UNIT else shape,
+            np.int64 if name[:2] == "n_" else float,
         )
         for name in in_time.Course._fields
     }
-    options = [
-        settings[k] for k in ("measure", "method", "smoothing", "confidence_level", "min_rate")
-    ]
+    how = in_time.Method(*(settings[name] for name in in_time.Method._fields))
 
-    def fill(row: int, spikes: windows.Aligned) -> None:
-        for name, values in in_time.course(spikes, *options)._asdict().items():
+    def fill(row: int, spikes: windows.Aligned) -> bool:
+        found, is_untested = in_time.course(spikes, how)
+        for name, values in found._asdict().items():
             arrays[name][row] = values
+        return is_untested
 
-    trials.map(bins, fill)
+    if n_untested := sum(trials.map(bins, fill)):
+        warn(
+            f"{recording.name}: {n_untested} units have no test of change, as observation ends so "
+            "near the window that it bends their CV by IN. Use EX or CN, or a measure over pairs."
+        )
     annotations = results.provenance(recording, **settings, **trials.description())
     return assemble(arrays, trials.events, results.unit_ids(recording), annotations, replay)
 

@@ -74,6 +74,13 @@ reading = _together(
         help="What the spike times count in: s, ms, us, or the seconds per sample, as 1/30000.",
     ),
     click.option("--keep-invalid", is_flag=True, help="Keep the spikes in invalid_times."),
+    click.option(
+        "--min-interval",
+        type=click.FloatRange(0),
+        default=0.0,
+        metavar="S",
+        help="Drop a spike that comes this soon after the last one kept, as 0.0005.",
+    ),
 )
 
 measures = _together(
@@ -164,6 +171,11 @@ align = _together(
         help="May be repeated.  [default: rescaled]",
     ),
     click.option(
+        "--edges",
+        type=click.Choice(["both", "one"]),
+        help="Across which edges of a bin IN adds an interval.  [default: both]",
+    ),
+    click.option(
         "--align-measure",
         type=click.Choice(["lv", "ir", "cv2", "cv"]),
         multiple=True,
@@ -204,6 +216,7 @@ def take_align(options: dict[str, Any]) -> list[dict[str, Any]]:
         "bin_size",
         "step",
         "method",
+        "edges",
         "align_measure",
         "relative_to",
         "trials",
@@ -217,8 +230,12 @@ def take_align(options: dict[str, Any]) -> list[dict[str, Any]]:
     if not given["window"][0] < given["window"][1]:
         raise click.UsageError("--window A B needs A < B.")
     methods, names = given.pop("method", ["rescaled"]), given.pop("align_measure", ["lv"])
+    edges = given.pop("edges", None)
+    if edges and "IN" not in methods:
+        raise click.UsageError("--edges needs --method IN.")
     return [
         {"events": events, "measure": name, "method": method, **given}
+        | ({"edges": edges} if edges and method == "IN" else {})
         for name in dict.fromkeys(names)
         for method in dict.fromkeys(methods)
     ]

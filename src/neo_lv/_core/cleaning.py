@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neo_lv._core import periods
+from neo_lv._core import doubles, periods
 from neo_lv._core.arrays import EDGE, Floats, Ints
 from neo_lv._core.compiled import kernel
 from neo_lv._errors import InputError
@@ -30,6 +30,11 @@ FLAGS = {
     "bad_obs_intervals": "obs_intervals that hold NaN or end before they start were ignored",
     "coarse_float32": "spike times are stored as float32 or coarser, with a rounding step over "
     "1% of the median interval. Export them again as float64",
+    "double_counts": "many spikes follow another within 0.6 ms, as when a sorter counts them "
+    "twice. That raises LV, so these units are left out of the fit of cutoffs. "
+    "Drop the second spikes with min_interval=0.0005 (--min-interval)",
+    "short_runs": "the observed periods are too short for the longer intervals, which biases lv, "
+    "and cv and the other measures too. lv_uncut allows for that, and the firing type follows it",
 }
 
 
@@ -56,6 +61,21 @@ class Train(NamedTuple):
         gaps[:-1] = np.diff(self.times)
         gaps[self.bounds[1:] - 1] = np.nan
         return gaps
+
+    def run_periods(self) -> Ints:
+        """For each run, the row of `observed` that it lies in."""
+        rows, offset = [], 0
+        for part in self.parts:
+            rows.append(offset + periods.containing(part.observed, part.times[part.bounds[:-1]]))
+            offset += len(part.observed)
+        return np.concatenate(rows)
+
+    def run_limits(self, run_periods: Ints) -> Floats:
+        """The stated start and stop that end each run; NaN where no stated limit does."""
+        limits = self.observed[run_periods]
+        is_broken = run_periods[1:] == run_periods[:-1]  # By a NaN or a step back.
+        limits[1:, 0][is_broken] = limits[:-1, 1][is_broken] = np.nan
+        return np.where(np.isfinite(limits), limits, np.nan)
 
 
 class Steps(NamedTuple):
@@ -86,13 +106,25 @@ def clean(
     observed: Floats = periods.ALWAYS,
     wanted: Floats = periods.ALWAYS,
     unsorted: str = "split",
+    min_interval: float = 0.0,
 ) -> Train:
     """Keep the spikes in periods both observed and wanted. Only unobserved ones earn a flag."""
     if _is_one_run(times, observed):
         train = Train(times, np.array([0, len(times)]), observed)
     else:
         train = _repaired(times, observed, unsorted)
+    if min_interval:
+        kept, bounds = np.empty_like(train.times), np.empty_like(train.bounds)
+        doubles.thin(train.times, train.bounds, min_interval, kept, bounds)
+        train = train._replace(times=kept[: bounds[-1]], bounds=bounds)
     return train if wanted is periods.ALWAYS else restricted(train, wanted)
+
+
+def screened(train: Train) -> Train:
+    """With the flag that only a whole unit can earn."""
+    if doubles.is_doubled(*doubles.count_short(train.times, train.bounds)):
+        return train._replace(flags=train.flags | {"double_counts"})
+    return train
 
 
 def _repaired(times: Floats, observed: Floats, unsorted: str) -> Train:

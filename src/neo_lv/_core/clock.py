@@ -14,10 +14,8 @@ from neo_lv._core.windows import Aligned, histogram
 _CELL = 0.002
 _MOST_CELLS = 2**14
 _FOLDS = 8
-_MARGIN_INTERVALS = 6  # The pairs of the outer bins reach this far past the window, at most.
 _UNDERSMOOTHING = 0.5
-# A narrower Gaussian would resolve single spikes that are locked to the event, and the clock
-# would then stretch their jitter into irregularity.
+# A narrower Gaussian can resolve single spikes that are locked to the event.
 _NARROWEST_IN_INTERVALS = 0.45
 
 
@@ -30,34 +28,48 @@ class Clock(NamedTuple):
     width: float = np.inf  # SD of the Gaussian that smoothed the rate.
 
 
-def fit_clock(aligned: Aligned, width: float | None) -> Clock:
-    bins, n_spikes = aligned.bins, aligned.counts.sum()
-    if not n_spikes:
-        return Clock()
-    length = bins.stops[-1] - bins.starts[0]
-    mean_interval = aligned.seen.sum() * bins.size / n_spikes
-    margin = min(_MARGIN_INTERVALS * mean_interval, max(length, 2.0))
-    start, span = bins.starts[0] - margin, length + 2 * margin
-    cell = max(min(_CELL, (width or np.inf) / 2), span / _MOST_CELLS)
-    n_cells = int(np.ceil(span / cell))
+def candidate_clocks(aligned: Aligned, width: float | None) -> list[Clock]:
+    """The clock of this width, or of the best one; and a wider, if that could resolve spikes."""
+    if not aligned.counts.any():
+        return [Clock()]
+    start, stop = _span(aligned)
+    cell = max(min(_CELL, (width or np.inf) / 2), (stop - start) / _MOST_CELLS)
+    n_cells = int(np.ceil((stop - start) / cell))
     counts, exposure = histogram(aligned, start, cell, n_cells, min(_FOLDS, len(aligned.events)))
     if not exposure.any():
-        return Clock()
+        return [Clock()]
 
     size = fft.next_fast_len(2 * n_cells, real=True)  # Padded, so that the ends do not wrap round.
     frequencies = 2 * np.pi * fft.rfftfreq(size, cell)
-    if width is None:
+    if width is not None:
+        widths = [width]
+    else:
         surprise = counts - exposure * (counts.sum() / exposure.sum())
-        width = _chosen_width(fft.rfft(surprise, size), frequencies, cell, span)
-        if width < np.inf:
-            width = max(width, _NARROWEST_IN_INTERVALS * _typical_interval(aligned))
-    if np.isinf(width):
-        return Clock()
+        width = _chosen_width(fft.rfft(surprise, size), frequencies, cell, stop - start)
+        if np.isinf(width):
+            return [Clock()]
+        widths = sorted({width, max(width, _NARROWEST_IN_INTERVALS * _typical_interval(aligned))})
     totals = np.stack([counts.sum(axis=0), exposure.sum(axis=0)])
-    smooth = fft.irfft(fft.rfft(totals, size) * _gaussian(frequencies, width), size)[:, :n_cells]
-    mean = totals[0].sum() / totals[1].sum()
-    rate = np.where(smooth[1] > 1e-3, smooth[0] / np.maximum(smooth[1], 1e-3), mean)
-    return Clock(np.r_[0, np.cumsum(np.maximum(rate / mean, 1e-3))], start, cell, width)
+    spectra, mean = fft.rfft(totals, size), totals[0].sum() / totals[1].sum()
+
+    def clock(width: float) -> Clock:
+        smooth = fft.irfft(spectra * _gaussian(frequencies, width), size)[:, :n_cells]
+        rate = np.where(smooth[1] > 1e-3, smooth[0] / np.maximum(smooth[1], 1e-3), mean)
+        return Clock(np.r_[0, np.cumsum(np.maximum(rate / mean, 1e-3))], start, cell, width)
+
+    return list(map(clock, widths))
+
+
+def _span(aligned: Aligned) -> tuple[float, float]:
+    """The window, and as far beyond it as its pairs reach: its own length at most, or 2 s."""
+    first, end = aligned.spike_ranges().T
+    start, stop, has_spikes = aligned.bins.starts[0], aligned.bins.stops[-1], end > first
+    margin, events = max(stop - start, 2.0), aligned.events[has_spikes]
+    earliest = np.fmin.reduce(aligned.before[first[has_spikes]] - events, initial=start)
+    latest = np.fmax.reduce(aligned.after[end[has_spikes] - 1] - events, initial=stop)
+    # Whole cells from the window's start, so that rounding in the spike times cannot shift them.
+    lead = _CELL * np.ceil(min(start - earliest, margin) / _CELL)
+    return start - lead, min(latest, stop + margin)
 
 
 def _typical_interval(aligned: Aligned) -> float:

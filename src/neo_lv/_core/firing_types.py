@@ -7,15 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._core.arrays import Floats, Seed
-from neo_lv._core.mixture import PUBLISHED, Mixture, dips, fit_mixture, normal_cdf
+from neo_lv._core import valleys
+from neo_lv._core.arrays import Floats, Ints, Seed, generator
+from neo_lv._core.mixture import PUBLISHED, Mixture, best_mixture, normal_cdf
 from neo_lv._errors import InputError, InputTypeError, listing
 
 TYPES = ("quasi-regular", "likely random", "clumpy-bursty")
 UNCLASSIFIED = "unclassified"
 PUBLISHED_CUTOFFS = (0.59, 1.25)
 MIN_PAIRS = 99
-MIN_VALUES_TO_FIT = 30
+MIN_UNITS_TO_FIT = 30
+_MIN_UNITS_PER_COMPONENT = 15
+_ALWAYS_RANDOM = (0.9, 1.1)  # Poisson's LV, give or take its SD over 100 intervals.
+_SURE_SHARE = 0.95  # Of the resamples must show the valley.
+_WIDEST_INTERVAL = 0.2
 
 Model = Mixture | str | os.PathLike | None
 
@@ -27,6 +32,8 @@ class Cutoff:
     above: str
     origin: str  # "fitted", "published" or "model"
     reason: str
+    ci_low: float | None = None  # Of a fitted cutoff: where 95% of resamples of the units put it.
+    ci_high: float | None = None
 
 
 @dataclass(frozen=True)
@@ -63,14 +70,24 @@ def published_rule(reason: str) -> Rule:
     return Rule(tuple(_published(level, reason) for level in (0, 1)))
 
 
-def fitted_rule(lv: Floats, rng: Seed = None, counted: str = "units") -> Rule:
-    """Fit a mixture, but move a cutoff only to where the data really have a valley."""
-    if len(lv) < MIN_VALUES_TO_FIT:
+def fitted_rule(lv: Floats, owners: Ints, rng: Seed = None) -> Rule:
+    """Fit a mixture, but move a cutoff only to a valley that is real and whose place is known.
+
+    `owners` says which unit each value is of. All the values of one unit together count once.
+    """
+    order = np.argsort(lv, kind="stable")
+    _, first, units, sizes = np.unique(
+        owners[order], return_index=True, return_inverse=True, return_counts=True
+    )
+    if len(sizes) < MIN_UNITS_TO_FIT:
         return published_rule(
-            f"a fit needs {MIN_VALUES_TO_FIT} {counted} and there are {len(lv)} long enough"
+            f"a fit needs {MIN_UNITS_TO_FIT} units and there are {len(sizes)} to fit to"
         )
-    mixture = fit_mixture(lv, rng=rng)
-    return Rule(tuple(_fitted(mixture, level) for level in (0, 1)), mixture)
+    # Units are numbered by their lowest value, so that the order of the rows cannot matter.
+    sample = lv[order], 1 / sizes[units], np.argsort(np.argsort(first))[units]
+    random = generator(rng)
+    mixture = best_mixture(*sample[:2], random)
+    return Rule(tuple(_fitted(mixture, level, *sample, random) for level in (0, 1)), mixture)
 
 
 def model_rule(model: Mixture | str | os.PathLike) -> Rule:
@@ -122,15 +139,36 @@ def _published(level: int, reason: str) -> Cutoff:
     return Cutoff(PUBLISHED_CUTOFFS[level], TYPES[level], TYPES[level + 1], "published", reason)
 
 
-def _fitted(mixture: Mixture, level: int) -> Cutoff:
+def _fitted(
+    mixture: Mixture,
+    level: int,
+    lv: Floats,
+    counts: Floats,
+    units: Ints,
+    random: np.random.Generator,
+) -> Cutoff:
     neighbours = list(pairwise(_levels(mixture)))
     if (level, level + 1) not in neighbours:
         return _published(level, "the fit has no component for one of these two types")
     i = neighbours.index((level, level + 1))
-    value, (low, high) = float(mixture.cutoffs[i]), mixture.means[i : i + 2]
-    if not low < value < high:
-        return _published(level, "the two components do not meet between their means")
-    if not any(low < dip < high for dip in dips(mixture)):
-        return _published(level, "the fitted density has no dip between the two components")
-    reason = f"the components at {low:.2f} and {high:.2f} meet here, with a dip between them"
-    return Cutoff(value, TYPES[level], TYPES[level + 1], "fitted", reason)
+    value, (low, high) = valleys.meeting_in_valley(mixture, i), mixture.means[i : i + 2]
+    if np.isnan(value):
+        return _published(level, "the fitted density has no dip where the two components meet")
+    if (
+        smaller := round(mixture.weights[i : i + 2].min() * counts.sum())
+    ) < _MIN_UNITS_PER_COMPONENT:
+        needs = f"needs {_MIN_UNITS_PER_COMPONENT}"
+        return _published(level, f"one of the two components has {smaller} units, and {needs}")
+    if (value >= _ALWAYS_RANDOM[0], value <= _ALWAYS_RANDOM[1])[level]:
+        return _published(level, f"the valley at {value:.2f} would keep LV 1 from being random")
+    if not valleys.beats_one_skewed_peak(mixture, lv, counts):
+        return _published(level, "one skewed peak fits about as well as the mixture")
+    places = valleys.resampled_meetings(mixture, i, lv, counts, units, random)
+    if (sure := np.mean(~np.isnan(places))) < _SURE_SHARE:
+        return _published(level, f"the valley at {value:.2f} is in only {sure:.0%} of resamples")
+    ci_low, ci_high = np.nanquantile(places, [0.025, 0.975]).tolist()
+    span = f"{ci_low:.2f} to {ci_high:.2f}"
+    if ci_high - ci_low > _WIDEST_INTERVAL:
+        return _published(level, f"the valley's place is not known well enough ({span})")
+    reason = f"the valley between the components at {low:.2f} and {high:.2f}; 95% interval {span}"
+    return Cutoff(value, TYPES[level], TYPES[level + 1], "fitted", reason, ci_low, ci_high)

@@ -1,4 +1,4 @@
-"""Irregularity in bins around an event: the five methods.
+"""Irregularity in bins around an event: the five methods, and the tests that go with them.
 
 Each method gives three sums per trial and bin, which add up across trials. For a measure over
 pairs they are the pairs, their terms, and their mean lengths; for CV they are the intervals,
@@ -9,19 +9,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neo_lv._core import jackknife
-from neo_lv._core.arrays import EDGE, Floats, Ints, ratio
-from neo_lv._core.clock import Clock, fit_clock
-from neo_lv._core.compiled import kernel
+from neo_lv._core import cells, jackknife
+from neo_lv._core.arrays import Floats, Ints, correlation, ratio
+from neo_lv._core.clock import Clock, candidate_clocks
 from neo_lv._core.windows import Aligned
 
-_LV, _IR, _CV2, _CV = range(4)
-_KINDS = {"lv": _LV, "ir": _IR, "cv2": _CV2, "cv": _CV}
 _HIGHEST = {"lv": 3.0, "cv2": 2.0}
+_CLASS_ERROR = 0.005  # Pairs of one class differ a little in length, and so in their terms.
+
+
+class Method(NamedTuple):
+    measure: str
+    method: str
+    edges: str
+    smoothing: float | None
+    confidence_level: float
+    min_rate: float
 
 
 class Course(NamedTuple):
-    """One value per bin, but for `smoothing`."""
+    """One value per bin, and from `smoothing` on one for the unit."""
 
     values: Floats
     ci_low: Floats
@@ -32,41 +39,110 @@ class Course(NamedTuple):
     rate: Floats
     mean_isi: Floats
     smoothing: float
+    p_beyond_rate: float
+    interval_correlation_null: float
+    p_interval_correlation: float
 
 
-def course(
-    aligned: Aligned,
-    measure: str,
-    method: str,
-    smoothing: float | None,
-    confidence_level: float,
-    min_rate: float,
-) -> Course:
+PER_UNIT = Course._fields[Course._fields.index("smoothing") :]
+
+
+class _Pairs(NamedTuple):
+    """The pairs whose middle spike is in each bin, set against what no change would give."""
+
+    sums: Floats
+    gain: Floats  # Per bin, what undoes the ends of observation.
+    surplus: Floats  # Per trial and bin, the terms less those of pairs of like length.
+
+
+def course(aligned: Aligned, how: Method) -> tuple[Course, bool]:
+    """The course, and whether cut trials kept it from being tested."""
     n_trials, n_spikes = aligned.seen.sum(axis=0), aligned.counts.sum(axis=0)
     rate = ratio(n_spikes, n_trials * aligned.bins.size)
-    sums, clock = np.zeros((3, *aligned.low.shape)), Clock()
-    if n_spikes.sum() >= min_rate * n_trials.sum() * aligned.bins.size * (1 - 1e-9):
-        if method == "rescaled":
-            clock = fit_clock(aligned, smoothing)
-        _fill(sums, aligned, _KINDS[measure], method, clock)
-    estimator = _cv if measure == "cv" else _mean
-    parts = sums if measure == "cv" else sums[:2]
-    if method in ("EX", "IN"):  # Each trial that gives a value counts once.
+    if n_spikes.sum() < how.min_rate * n_trials.sum() * aligned.bins.size * (1 - 1e-9):
+        aligned = aligned._replace(high=aligned.low)
+    clock = _clock(aligned, how.smoothing) if how.method == "rescaled" else Clock()
+    pairs = _pairs(aligned, "lv" if how.measure == "cv" else how.measure, clock)
+    sums = _sums(aligned, how, pairs)
+
+    estimator, parts = (_cv, sums) if how.measure == "cv" else (_mean, sums[:2])
+    if how.method in ("EX", "IN"):  # Each trial that gives a value counts once.
         per_trial = estimator(sums)
         estimator, parts = _mean, np.stack([~np.isnan(per_trial), np.nan_to_num(per_trial)])
+    values, ci_low, ci_high = jackknife.interval(parts, estimator, how.confidence_level)
     count, _, length = sums.sum(axis=1)
-    values, ci_low, ci_high, p_values = jackknife.estimate(parts, estimator, confidence_level)
-    return Course(
-        values,
-        ci_low,
-        np.minimum(ci_high, _HIGHEST.get(measure, np.inf)),
-        p_values,
+    mean_isi, highest = ratio(length, count), _HIGHEST.get(how.measure, np.inf)
+
+    # EX and CN stay inside a bin, where the ends of observation cannot reach. The others share
+    # their pairs, and so the test that allows for those ends; but CV has no pairs.
+    is_untested = False
+    if how.method in ("EX", "CN") or how.measure == "cv":
+        counts, tested = _as_mean(sums, values) if estimator is _cv else parts
+        lengths = np.nan_to_num(counts * ratio(sums[2], sums[0]))
+        is_untested = how.method == "IN" and bool((np.abs(pairs.gain - 1) > 0.01).any())
+        counts, tested = counts * (not is_untested), tested * (not is_untested)
+        if how.method == "CN":  # Its pairs span neighbouring trials, so those go together.
+            starts = np.arange(0, len(counts), int(np.clip(len(counts) // 10, 1, 8)))
+            counts, tested, lengths = np.add.reduceat([counts, tested, lengths], starts, axis=1)
+    else:
+        counts, tested, lengths = pairs.sums[0], pairs.sums[1] * pairs.gain, pairs.sums[2]
+    together, p_together = jackknife.covariation(counts, tested, lengths)
+    found = Course(
+        np.minimum(values, highest),
+        np.minimum(ci_low, highest),
+        np.minimum(ci_high, highest),
+        np.where(np.isnan(values), np.nan, jackknife.p_of_change(counts, tested)),
         count.astype(np.int64),
         n_trials,
         rate,
-        ratio(length, count),
+        mean_isi,
         clock.width,
+        np.nan if how.measure == "cv" else _p_beyond_rate(aligned, how.measure, clock, pairs),
+        correlation(values, mean_isi) - float(ratio(together, _spreads(values, mean_isi))),
+        p_together,
     )
+    return found, is_untested
+
+
+def _clock(aligned: Aligned, width: float | None) -> Clock:
+    """A clock that follows a true change of rate makes intervals more alike. One that resolves
+    single spikes, locked to the event, stretches their jitter and makes them less so."""
+    clocks = candidate_clocks(aligned, width)
+    if len(clocks) == 1:
+        return clocks[0]
+    return min(clocks, key=lambda clock: cells.within_trials(aligned, "lv", clock)[1].sum())
+
+
+def _pairs(aligned: Aligned, measure: str, clock: Clock) -> _Pairs:
+    pairs, terms, mean = cells.spread(aligned, measure, clock)
+    by_class = np.divide(terms, pairs, out=np.zeros_like(terms), where=pairs > 1e-9)
+    sums = cells.within_trials(aligned, measure, clock, expected=by_class)
+    steady = ratio(terms.sum(axis=0), pairs.sum(axis=0))
+    gain = np.nan_to_num(ratio(mean, np.where(steady > 1e-9, steady, 0)), nan=1)
+    return _Pairs(sums[:3], gain, sums[1] - sums[3])
+
+
+def _p_beyond_rate(aligned: Aligned, measure: str, clock: Clock, pairs: _Pairs) -> float:
+    """A change must show on the clock, where a steady shape is steady, and in real time, where
+    fixed bursts are."""
+    p_values = jackknife.p_of_change(pairs.sums[0], pairs.surplus, _CLASS_ERROR)
+    if len(clock.readings) and (p_values < 1).any():
+        real = _pairs(aligned, measure, Clock())
+        p_values = np.maximum(
+            p_values, jackknife.p_of_change(real.sums[0], real.surplus, _CLASS_ERROR)
+        )
+    return np.fmin.reduce(p_values)
+
+
+def _sums(aligned: Aligned, how: Method, pairs: _Pairs) -> Floats:
+    if how.method == "CN":
+        return cells.connected(aligned, how.measure)
+    if how.method == "rescaled":
+        return pairs.sums * np.stack([ones := np.ones_like(pairs.gain), pairs.gain, ones])[:, None]
+    across = (False, False) if how.method == "EX" else (how.edges == "both", True)
+    if all(across) and how.measure != "cv":
+        return pairs.sums
+    return cells.within_trials(aligned, how.measure, Clock(), across)[:3]
 
 
 def _mean(sums: Floats) -> Floats:
@@ -79,101 +155,16 @@ def _cv(sums: Floats) -> Floats:
     return ratio(np.sqrt(ratio(np.maximum(squares - length * mean, 0), count - 1)), mean)
 
 
-def _fill(sums: Floats, a: Aligned, kind: int, method: str, clock: Clock) -> None:
-    starts, stops = a.bins.starts, a.bins.stops
-    if method == "CN":
-        _connected(a.times, a.after, a.events, a.low, a.high, starts, a.bins.size, kind, sums)
-    else:
-        _within_trials(
-            a.times, a.before, a.after, a.events, a.low, a.high, starts, stops,
-            kind, method == "EX", clock.readings, clock.start, clock.cell,
-            np.empty(len(a.times)), sums,
-        )  # fmt: skip
+def _as_mean(sums: Floats, cv: Floats) -> Floats:
+    """Counts and sums whose mean is each bin's CV, and which move as it does to first order."""
+    count, squares, length = sums
+    n, total_squares, total_length = sums.sum(axis=1)
+    change = n * (ratio(squares, total_squares) - 2 * ratio(length, total_length)) + count
+    linear = cv * count + ratio(1 + cv**2, 2 * cv) * change
+    return np.stack([count * ~np.isnan(linear), np.nan_to_num(linear)])
 
 
-@kernel()
-def _term(kind: int, a: float, b: float) -> float:
-    if kind == _IR:
-        return abs(np.log(b / a))
-    contrast = abs(a - b) / (a + b)
-    return 3 * contrast * contrast if kind == _LV else 2 * contrast
-
-
-@kernel()
-def _read(readings: Floats, place: float) -> float:
-    """The clock at a place on its grid. Past its ends it runs at the mean rate, 1 a cell."""
-    last = len(readings) - 1
-    if not place > 0:
-        return place
-    if place >= last:
-        return readings[last] + place - last
-    cell = int(place)
-    return readings[cell] + (place - cell) * (readings[cell + 1] - readings[cell])
-
-
-@kernel()
-def _within_trials(
-    times: Floats, before: Floats, after: Floats, events: Floats, low: Ints, high: Ints,
-    starts: Floats, stops: Floats, kind: int, inside_only: bool,
-    readings: Floats, clock_start: float, cell: float, terms: Floats, sums: Floats,
-) -> None:  # fmt: skip
-    """A pair belongs to the bin of its middle spike, which makes IN and pooled the same here."""
-    per_cell = 1 / cell
-    for trial in range(len(events)):
-        origin, known = events[trial] + clock_start, 0  # Sliding bins share terms: keep them.
-        for k in range(len(starts)):
-            start, stop = events[trial] - EDGE + starts[k], events[trial] - EDGE + stops[k]
-            count = total = length = 0.0
-            for i in range(low[trial, k], high[trial, k]):
-                a, b = times[i] - before[i], after[i] - times[i]
-                a_outside, b_outside = before[i] < start, after[i] >= stop
-                if kind == _CV:
-                    if a_outside and not inside_only:
-                        count, total, length = count + 1, total + a * a, length + a
-                    if b > 0 and not (b_outside and inside_only):
-                        count, total, length = count + 1, total + b * b, length + b
-                    continue
-                if i >= known:
-                    terms[i], known = _term(kind, a, b) if not len(readings) else np.nan, i + 1
-                    if len(readings):
-                        now = _read(readings, (times[i] - origin) * per_cell)
-                        rescaled_a = now - _read(readings, (before[i] - origin) * per_cell)
-                        rescaled_b = _read(readings, (after[i] - origin) * per_cell) - now
-                        sound = rescaled_a > 0 and rescaled_b > 0  # Else lost to rounding.
-                        terms[i] = (
-                            _term(kind, rescaled_a, rescaled_b) if sound else _term(kind, a, b)
-                        )
-                if a > 0 and b > 0 and not (inside_only and (a_outside or b_outside)):
-                    count, total, length = count + 1, total + terms[i], length + (a + b) / 2
-            sums[0, trial, k], sums[1, trial, k], sums[2, trial, k] = count, total, length
-
-
-@kernel()
-def _connected(
-    times: Floats, after: Floats, events: Floats, low: Ints, high: Ints,
-    starts: Floats, size: float, kind: int, sums: Floats,
-) -> None:  # fmt: skip
-    """CN. What is counted goes to the trial of the spike that completes it."""
-    for k in range(len(starts)):
-        a = waited = np.nan  # The last interval, and the time from the last spike to this bin.
-        for trial in range(len(events)):
-            first, end = low[trial, k], high[trial, k]
-            if end < 0:
-                continue
-            for i in range(first, end):
-                if i == first:
-                    b = waited + (times[i] - events[trial] - starts[k])
-                else:  # Only trials are connected: a run that ends within a bin stays ended.
-                    b = times[i] - times[i - 1] if after[i - 1] == times[i] else np.nan
-                if kind == _CV and b > 0:
-                    sums[0, trial, k] += 1
-                    sums[1, trial, k] += b * b
-                    sums[2, trial, k] += b
-                elif a > 0 and b > 0:
-                    sums[0, trial, k] += 1
-                    sums[1, trial, k] += _term(kind, a, b)
-                    sums[2, trial, k] += (a + b) / 2
-                a = b
-            waited += size
-            if end > first:
-                waited = size - (times[end - 1] - events[trial] - starts[k])
+def _spreads(x: Floats, y: Floats) -> float:
+    """What turns a sum of products into Pearson's r."""
+    both = ~np.isnan(x + y)
+    return float(both.sum() * x[both].std() * y[both].std()) if both.any() else np.nan

@@ -1,19 +1,28 @@
-"""Confidence intervals, and a test of change, with trials as the independent samples."""
+"""What a time course can claim, with trials as the independent samples.
+
+Arrays of cells are trials x bins. `counts` says how much went into each cell, and `sums` what.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
-from neo_lv._core.arrays import Floats, ratio
+from neo_lv._core.arrays import Floats, Ints, ratio
+from neo_lv._core.compiled import kernel
 
 MIN_TRIALS_TO_TEST = 5
+# A bin's error rests on the other bins too, which adds degrees of freedom; but not all of theirs,
+# as bins share their trials.
+_BINS_WORTH = 3
+_N_LEVELS = 64
+_TILTS = np.sinh(np.linspace(-5, 5, 61))  # In SDs; dense where most bins lie.
 
 
-def estimate(
+def interval(
     parts: Floats, estimator: Callable[[Floats], Floats], confidence_level: float
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Per bin: the value, its interval, and the corrected p that it is the whole window's value.
+) -> tuple[Floats, Floats, Floats]:
+    """Per bin: the value and its confidence limits.
 
     `parts` is sums x trials x bins, with a count as its first sum, and `estimator` turns such
     sums into a value. The measures are positive and skewed, so the work is on their logarithm.
@@ -21,31 +30,147 @@ def estimate(
     totals = parts.sum(axis=1, keepdims=True)
     values = estimator(totals)[0]
     n_trials = (parts[0] > 0).sum(axis=0)
-    degrees = np.where(n_trials > 1, n_trials - 1, np.nan)
     with np.errstate(all="ignore"):
-        influence = _influence(parts, totals, estimator)
-        error = _standard_error(influence, n_trials)
+        changes, degrees = estimator(totals - parts) - values, ratio(n_trials - 1, n_trials > 1)
+        error = np.sqrt(np.einsum("ij,ij->j", changes, changes) * degrees / n_trials) / values
         reach = np.exp(special.stdtrit(degrees, (1 + confidence_level) / 2) * error)
         reach[(values == 0) & (n_trials > 1)] = 1
-
-        window, window_total = parts.sum(axis=2, keepdims=True), totals.sum(axis=2, keepdims=True)
-        departure = np.log(values / estimator(window_total)[0])
-        error = _standard_error(influence - _influence(window, window_total, estimator), n_trials)
-        # A bin whose error happens to come out small would raise false alarms. If nothing changes,
-        # all bins have one variance per count, so no bin's error is taken to be below that.
-        counts = np.where(np.isfinite(error), totals[0, 0], 0)
-        per_count = np.nansum(error**2 * counts**2) / counts.sum()
-        error = np.maximum(error, np.sqrt(per_count / counts))
-        p_values = 2 * special.stdtr(degrees, -np.abs(ratio(departure, error)))
-        p_values[(n_trials < MIN_TRIALS_TO_TEST) | ~(values > 1e-12)] = np.nan
-        p_values = np.minimum(p_values * np.sum(~np.isnan(p_values)), 1)  # Bonferroni.
-        return values, values / reach, values * reach, p_values
+        return values, values / reach, values * reach
 
 
-def _influence(parts: Floats, totals: Floats, estimator: Callable[[Floats], Floats]) -> Floats:
-    """How much leaving out each trial changes the value, relative to the value."""
-    return estimator(totals - parts) / estimator(totals) - 1
+def p_of_change(counts: Floats, sums: Floats, margin: float = 0.0) -> Floats:
+    """Per bin, the p that its mean is within `margin` of the window's, corrected for the many bins.
+
+    A unit that pauses now and then has a few huge terms, and then a bin's mean is far from
+    Gaussian. So a departure is judged by the cells' own distribution, as in a quasi-likelihood,
+    and the jackknife only says how much less the cells are worth than independent ones.
+    """
+    n, n_trials, means = _totals(counts, sums)
+    is_tested = n_trials >= MIN_TRIALS_TO_TEST
+    p_values = np.full(len(n), np.nan)
+    if (n > 0).sum() < 2 or not is_tested.any() or np.nanmax(np.abs(means)) <= 1e-12:
+        return p_values
+    with np.errstate(all="ignore"):
+        variance = _departure_squares(counts, sums, n, means) * (n_trials - 1) / n_trials
+        n, n_trials, means, variance = (x[is_tested] for x in (n, n_trials, means, variance))
+        distance, unit_variance = _by_tilting(
+            counts, sums, means - (means - np.average(means, weights=n)).clip(-margin, margin)
+        )
+        # A bin whose error happens to come out small would raise false alarms, so no bin's is
+        # taken to be below what all the bins together show.
+        shared = (variance * n**2).sum() / (unit_variance * n).sum()
+        dispersion = np.maximum(variance * n / unit_variance, shared)
+        degrees = (n_trials - 1) * min(len(n), _BINS_WORTH)
+        p = 2 * special.stdtr(degrees, -distance * np.sqrt(n / dispersion))
+    p_values[is_tested] = np.minimum(p * len(p), 1)  # Bonferroni.
+    return p_values
 
 
-def _standard_error(influence: Floats, n_trials: np.ndarray) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->j", influence, influence) * ratio(n_trials - 1, n_trials))
+def covariation(counts: Floats, first: Floats, second: Floats) -> tuple[float, float]:
+    """How two courses vary together over the bins: a sum of products, and its p against zero.
+
+    Both come from the same intervals, so they share their noise. Products between different
+    trials only are free of it.
+    """
+    (n, n_trials, x), (_, _, y) = _totals(counts, first), _totals(counts, second)
+    used = np.flatnonzero(n_trials > 1)
+    if len(used) < 3 or n_trials.max() < MIN_TRIALS_TO_TEST:
+        return np.nan, np.nan
+    shared, crossed = _products(counts, first, second, used, n, n_trials, x, y)
+    total = (x[used] - x[used].mean()) @ y[used] - shared.sum()
+    # Leaving out a trial takes away its products with all the others, and its shared noise.
+    influence = (crossed + 2 * shared)[shared != 0]
+    if len(influence) < MIN_TRIALS_TO_TEST:
+        return np.nan, np.nan
+    degrees = len(influence) - 1
+    error = influence.std() * np.sqrt(degrees)
+    # Divided by spreads from so few bins, the shared noise would come out too large.
+    return total + shared.sum() * 2 / (len(used) - 1), 2 * special.stdtr(
+        degrees, -np.abs(ratio(total, error))
+    )
+
+
+def _by_tilting(counts: Floats, sums: Floats, means: Floats) -> tuple[Floats, Floats]:
+    """For each mean: its distance from that of all cells, and the variance of a cell there.
+
+    Both come from tilting the cells' distribution exponentially until it has that mean. The
+    distance is the root of twice the tilt's Kullback-Leibler divergence: for a Gaussian, in SDs.
+    """
+    mass, totals = _levels(counts, sums)
+    points, mass = totals[mass > 0] / mass[mass > 0], mass[mass > 0] / mass.sum()
+    centre = mass @ points
+    exponents = _TILTS[:, None] * (points - centre) / np.sqrt(mass @ (points - centre) ** 2)
+    tilted = mass * np.exp(exponents - exponents.max(axis=1, keepdims=True))
+    tilted /= tilted.sum(axis=1, keepdims=True)
+    mean = tilted @ points
+    variance = (tilted * (points - mean[:, None]) ** 2).sum(axis=1)
+    distance = np.sqrt(2 * (tilted * np.log(tilted / mass + 1e-300)).sum(axis=1).clip(0))
+    return np.interp(means, mean, distance), np.interp(means, mean, variance)
+
+
+@kernel()
+def _totals(counts: Floats, sums: Floats) -> tuple[Floats, Floats, Floats]:
+    """Per bin: the count, the trials behind it, and the mean."""
+    n, n_trials, total = np.zeros((3, counts.shape[1]))
+    for trial in range(len(counts)):
+        for k in range(len(n)):
+            n[k] += counts[trial, k]
+            n_trials[k] += counts[trial, k] > 0
+            total[k] += sums[trial, k]
+    return n, n_trials, total / n
+
+
+@kernel()
+def _influence(count: float, total: float, n: float, mean: float) -> float:
+    """How much a mean of n changes when this part of it is left out."""
+    return (count * mean - total) / (n - count)
+
+
+@kernel()
+def _departure_squares(counts: Floats, sums: Floats, n: Floats, means: Floats) -> Floats:
+    """Per bin, the sum over trials of their squared influence on its departure from the window."""
+    squares, n_all = np.zeros(len(n)), n.sum()
+    mean_all = np.nansum(n * means) / n_all
+    for trial in range(len(counts)):
+        on_window = _influence(counts[trial].sum(), sums[trial].sum(), n_all, mean_all)
+        for k in range(len(n)):
+            on_bin = _influence(counts[trial, k], sums[trial, k], n[k], means[k])
+            squares[k] += (on_bin - on_window) ** 2
+    return squares
+
+
+@kernel()
+def _products(
+    counts: Floats, first: Floats, second: Floats, used: Ints,
+    n: Floats, n_trials: Floats, x: Floats, y: Floats,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """Per trial: its influences on two courses times each other, and times the other course."""
+    shared, crossed = np.zeros((2, len(counts)))
+    x_mean, y_mean, scale = x[used].mean(), y[used].mean(), 1 - 1 / n_trials
+    for trial in range(len(counts)):
+        sum_x = sum_y = own = other = 0.0
+        for k in used:
+            dx = _influence(counts[trial, k], first[trial, k], n[k], x[k])
+            dy = _influence(counts[trial, k], second[trial, k], n[k], y[k])
+            sum_x, sum_y, own = sum_x + dx * scale[k], sum_y + dy, own + dx * dy * scale[k]
+            other += dx * (y[k] - y_mean) + dy * (x[k] - x_mean)
+        shared[trial], crossed[trial] = own - sum_x * sum_y / len(used), other
+    return shared, crossed
+
+
+@kernel()
+def _levels(counts: Floats, sums: Floats) -> tuple[Floats, Floats]:
+    """A histogram of the cells' means, finest at the low end: the counts and sums of each level."""
+    weights, totals = counts.ravel(), sums.ravel()
+    lowest, highest = np.inf, -np.inf
+    for i in range(len(weights)):
+        mean = totals[i] / weights[i]  # NaN for an empty cell, which no comparison lets through.
+        lowest, highest = mean if mean < lowest else lowest, mean if mean > highest else highest
+    mass, found = np.zeros((2, _N_LEVELS + 1))
+    per_span = 1 / (highest - lowest)
+    for i in range(len(weights)):
+        place = (totals[i] / weights[i] - lowest) * per_span
+        level = int(np.sqrt(place) * _N_LEVELS) if 0 < place < 1 else _N_LEVELS * (place >= 1)
+        mass[level] += weights[i]
+        found[level] += totals[i]
+    return mass, found

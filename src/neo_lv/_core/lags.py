@@ -8,9 +8,11 @@ from neo_lv._core import periods
 from neo_lv._core.arrays import EDGE, Bools, Floats, Ints
 from neo_lv._core.cleaning import Train
 from neo_lv._core.compiled import kernel
+from neo_lv._core.measures import firing_rate
 
 HISTOGRAMS = ("isi", "autocorrelation", "cih", "tcih")
 _ISI, _OTHER, _CIH, _TCIH, _CUT_SHORT = range(5)
+_COARSEST_GRID = 0.02
 
 
 class Lags(NamedTuple):
@@ -45,6 +47,34 @@ def _run_stops(train: Train) -> Floats:
         return last_spikes
     stops = train.observed[periods.containing(train.observed, last_spikes), 1]
     return np.where(stops < np.inf, stops, last_spikes)
+
+
+def chance_counts(train: Train, exposure: Ints, bin_size: float) -> Floats:
+    """The autocorrelation that independent spikes at the train's rate, and on its grid, would give.
+
+    A grid that does not divide the bin puts more of its points into some bins than into others.
+    """
+    widths: Floats | float = bin_size
+    if step := _grid_step(train, bin_size):
+        widths = step * np.diff(np.floor(bin_size * np.arange(len(exposure) + 1) / step + 1e-3))
+    return exposure * firing_rate(train) * widths
+
+
+def _grid_step(train: Train, bin_size: float) -> float:
+    """The step of the grid that the times lie on; 0 if there is none coarse enough to matter."""
+    intervals = np.diff(train.times[:2000])
+    intervals = np.sort(
+        intervals[np.isin(np.arange(1, len(intervals) + 1), train.bounds, invert=True)]
+    )
+    rises = np.diff(intervals)
+    rises = rises[rises > bin_size / 100]
+    if len(rises) < 10 or (step := rises.min()) > _COARSEST_GRID:
+        return 0.0
+    for share in (0.1, 0.5, 0.9):  # Short intervals set it roughly, and longer ones exactly.
+        some = intervals[: int(share * len(intervals)) + 1]
+        multiples = np.maximum(np.round(some / step), 1)
+        step = some.sum() / multiples.sum()
+    return step if np.mean(np.abs(some / step - multiples) < 0.1) > 0.99 else 0.0
 
 
 def shuffled(train: Train, random: np.random.Generator) -> Train:

@@ -8,6 +8,7 @@ from scipy import optimize, special
 from neo_lv._core.arrays import Floats, ratio
 
 MIN_POINTS = 6
+NO_BASELINE = "the rate changes from the first bin on; start the window earlier"
 
 
 class Ramp(NamedTuple):
@@ -47,10 +48,26 @@ class _Profile:
         return np.sort(np.r_[self.t[:-1], meeting[inside]])
 
 
+def too_few(n_points: int) -> Ramp:
+    return Ramp(reason=f"a fit needs {MIN_POINTS} bins, and {n_points} have a rate")
+
+
+def flat(rates: Floats, p_value: float) -> Ramp:
+    reason = f"the response does not differ from flat (p = {p_value:.2g})"
+    return Ramp(baseline=float(rates.mean()), p_value=p_value, reason=reason)
+
+
+def best_onset(times: Floats, rates: Floats) -> float:
+    end, span = times[-1], times[-1] - times[0]
+    profile = _Profile((times - end) / span, rates - rates.mean())
+    onsets = profile.candidates()
+    return float(end + span * onsets[profile.residual(onsets).argmin()])
+
+
 def fit_ramp(times: Floats, rates: Floats, confidence_level: float) -> Ramp:
-    """`times` rise strictly, and nothing is NaN."""
+    """With bins taken as independent. `times` rise strictly, and nothing is NaN."""
     if len(times) < MIN_POINTS:
-        return Ramp(reason=f"a fit needs {MIN_POINTS} bins, and {len(times)} have a rate")
+        return too_few(len(times))
     end, span = times[-1], times[-1] - times[0]
     profile = _Profile((times - end) / span, rates - rates.mean())
     onsets = profile.candidates()
@@ -65,11 +82,9 @@ def fit_ramp(times: Floats, rates: Floats, confidence_level: float) -> Ramp:
     gain = max(profile.total - least, 0) / max(least, 1e-30 * profile.total, 1e-300)
     p_value = 1.0 if is_constant else float(special.fdtrc(2, degrees, gain * degrees / 2))
     if p_value > 1 - confidence_level:
-        reason = f"the response does not differ from flat (p = {p_value:.2g})"
-        return Ramp(baseline=float(rates.mean()), p_value=p_value, reason=reason)
+        return flat(rates, p_value)
     if best < onsets[0] + 1e-9:
-        reason = "the rate changes from the first bin on; start the window earlier"
-        return Ramp(slope=slope / span, p_value=p_value, reason=reason)
+        return Ramp(slope=slope / span, p_value=p_value, reason=NO_BASELINE)
 
     # F rather than chi-square, as the noise is estimated from the same few bins.
     limit = least * (1 + special.fdtri(1, degrees, confidence_level) / degrees)

@@ -8,6 +8,7 @@ MAX_SPIKES = 20_000_000_000
 MAX_TABLE_VALUES = 100_000_000  # in one column that is read whole
 MAX_CELLS = 50_000_000  # units x bins of a result
 MAX_WORK_CELLS = 20_000_000  # trials x bins, or shuffles x bins, of one unit
+MAX_TALLIES = 1_000_000_000  # units x blocks of trials x bins, at a few bytes each
 MAX_LAG = 100  # seconds
 MAX_FILES = 2_000_000
 MAX_REPORT_UNITS = 20_000

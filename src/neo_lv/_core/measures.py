@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from neo_lv._core import papers, periods
+from neo_lv._core import papers, periods, uncut
 from neo_lv._core.arrays import Floats, correlation, ratio
 from neo_lv._errors import InputError, check_choice
 
@@ -22,7 +22,10 @@ class Settings(NamedTuple):
 
 @dataclass(frozen=True)
 class Measure:
-    """A measure is computed either from the shared `Sums` (fast) or from the train itself."""
+    """A measure is computed either from the shared `Sums` (fast) or from the train itself.
+
+    With both, the train gives a correction to what the sums give.
+    """
 
     name: str
     description: str
@@ -33,13 +36,20 @@ class Measure:
     unit: str = ""
 
 
+def _lv(s: "Sums", _: Settings) -> Floats:
+    return ratio(s.lv, s.n_pairs)
+
+
 def _lv_se(s: "Sums", _: Settings) -> Floats:
     # Neighbouring terms share an interval, so their covariance adds to the variance of the
     # mean. For independent intervals it cannot be negative, so a negative estimate counts as 0.
     mean = ratio(s.lv, s.n_pairs)
     variance = np.maximum(s.lv2 - s.lv * mean, 0)
     covariance = s.lv_neighbours - mean * (2 * s.lv - s.lv_ends) + s.n_neighbours * mean**2
-    return np.sqrt(ratio(variance + 2 * np.maximum(covariance, 0), s.n_pairs * (s.n_pairs - 1)))
+    steady = ratio(variance + 2 * np.maximum(covariance, 0), s.n_pairs * (s.n_pairs - 1))
+    # So few blocks give a noisy estimate. It counts only where it is clearly the greater.
+    drifting = ratio(s.lv_blocks, s.n_pairs**2)
+    return np.sqrt(np.where(drifting > 1.5 * steady, drifting, steady))
 
 
 def _cv(s: "Sums", settings: Settings) -> Floats:
@@ -66,7 +76,7 @@ def _is_clockwork(intervals: Floats) -> bool:
     return not len(intervals) or bool(np.ptp(intervals) <= 1e-8 * intervals.max())
 
 
-def _firing_rate(train: "Train") -> float:
+def firing_rate(train: "Train") -> float:
     spikes, seconds = 0, 0.0
     for part in train.parts:
         observed = np.diff(periods.bounded(part.observed, part.times)).sum()
@@ -93,13 +103,22 @@ MEASURES = {
             "Local variation LV: 0 for a regular train, 1 for Poisson, up to 3 for bursts",
             _OVER_PAIRS + "3 (a-b)^2 / (a+b)^2",
             papers.SHINOMOTO_2003,
-            lambda s, _: ratio(s.lv, s.n_pairs),
+            _lv,
         ),
         Measure(
             "lv_se",
             "Standard error of LV",
-            "from the variance of the LV terms and the covariance of neighbouring terms",
+            "from the LV terms' variance and their neighbours' covariance, or from the means of "
+            "11 to 20 blocks of them if those show drift",
             from_sums=_lv_se,
+        ),
+        Measure(
+            "lv_uncut",
+            "LV as if the train had not been observed in pieces; lv itself if it was not",
+            "mean of the LV terms at all spikes, with intervals that a stated limit cuts off "
+            "filled in from the unit's own distribution",
+            from_sums=_lv,
+            from_train=uncut.shift,
         ),
         Measure(
             "ir",
@@ -161,16 +180,17 @@ MEASURES = {
             "firing_rate",
             "Mean firing rate",
             "spikes over observed time; if that is unknown, from the first to the last spike",
-            from_train=_firing_rate,
+            from_train=firing_rate,
             unit="Hz",
         ),
     ]
 }
-DEFAULT_MEASURES = ("lv", "lv_se", "ir", "cv", "cv2", "lvr", "burst_fraction")
+WITH_LV = ("lv_se", "lv_uncut")
+DEFAULT_MEASURES = ("lv", *WITH_LV, "ir", "cv", "cv2", "lvr", "burst_fraction")
 
 
 def chosen(names: str | Iterable[str] | None) -> list[Measure]:
-    """The measures that `measures=` asks for. LV always brings its standard error."""
+    """The measures that `measures=` asks for. LV always brings those that qualify it."""
     if names is None:
         names = DEFAULT_MEASURES
     elif isinstance(names, str):
@@ -180,7 +200,7 @@ def chosen(names: str | Iterable[str] | None) -> list[Measure]:
         check_choice("Each of measures", name, MEASURES)
         found[name] = MEASURES[name]
         if name == "lv":
-            found["lv_se"] = MEASURES["lv_se"]
+            found |= {companion: MEASURES[companion] for companion in WITH_LV}
     if not found:
         raise InputError("measures is empty. Name at least one, or leave it out for the default.")
     return list(found.values())
@@ -203,8 +223,9 @@ class Calculator:
         n_sums = len(self._sums._fields)
         table = np.array(gathered, np.float64).reshape(-1, n_sums + len(self._direct)).T
         sums, direct = self._sums(*table[:n_sums]), iter(table[n_sums:])
-        columns: dict[str, np.ndarray] = {
-            m.name: m.from_sums(sums, self._settings) if m.from_sums else next(direct)
+        columns: dict[str, Any] = {
+            m.name: (m.from_sums(sums, self._settings) if m.from_sums else 0)
+            + (next(direct) if m.from_train else 0)
             for m in self._measures
         }
         columns["n_isi"] = sums.n_isi.astype(np.int64)

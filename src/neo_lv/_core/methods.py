@@ -6,12 +6,13 @@ MEASURES_IN_TIME = ("lv", "ir", "cv2", "cv")
 
 METHODS = {
     "EX": f"per trial from the intervals wholly inside the bin, then averaged (EX; {FUJIWARA})",
-    "IN": "per trial from the intervals inside the bin and across both its edges, then averaged "
+    "IN": "per trial from the intervals inside the bin and across its edges, then averaged "
     f"(IN; {FUJIWARA})",
     "CN": f"once from the bin of all trials laid end to end (CN; {FUJIWARA})",
     "pooled": "from all trials' pairs of intervals whose middle spike is in the bin (neo_lv's own "
     f"variant of the methods of {FUJIWARA})",
     "rescaled": "from all trials' pairs of intervals whose middle spike is in the bin, timed on a "
-    "clock that runs at the smoothed trial-averaged rate (neo_lv's own variant of the methods of "
+    "clock that runs at the smoothed trial-averaged rate, and corrected for the ends of "
+    "observation (neo_lv's own variant of the methods of "
     f"{FUJIWARA})",
 }

@@ -19,7 +19,8 @@ PUBLISHED = {
     "prefrontal": ((0.58, 0.83), (0.09, 0.14), (0.27, 0.73)),
     "area TE": ((0.98, 1.56), (0.21, 0.22), (0.45, 0.55)),
 }
-_GAIN_PER_COMPONENT = 4.5  # AIC': three parameters, at 3/2 each.
+GAIN_PER_PARAMETER = 1.5  # AIC'. A component has three parameters.
+MIN_SD = 0.05
 _MAX_COMPONENTS = 10
 _MAX_MODEL_BYTES = 2**20
 _MAX_POINTS = 4096  # More values than this are fitted through a histogram this fine.
@@ -176,7 +177,7 @@ def fit_mixture(
     n_components: int | None = None,
     *,
     max_components: int = 3,
-    min_sd: float = 0.05,
+    min_sd: float = MIN_SD,
     rng: Seed = None,
 ) -> Mixture:
     """Fit a Gaussian mixture by maximum likelihood, from many starts.
@@ -212,15 +213,37 @@ def fit_mixture(
             f"The fit needs at least {needed} values that are not NaN; got {len(x)}. "
             "Pool more units, or use Mixture.published."
         )
-    random = generator(rng)
-    best = _fit(x, n_components or 1, min_sd, random)
-    if n_components is None:
-        for k in range(2, min(max_components, len(x) // 2) + 1):
-            richer = _fit(x, k, min_sd, random)
-            if richer.log_likelihood(x) - best.log_likelihood(x) <= _GAIN_PER_COMPONENT:
-                break
-            best = richer
+    if n_components is not None:
+        return _fit(x, np.ones(len(x)), n_components, min_sd, generator(rng))
+    return best_mixture(x, np.ones(len(x)), generator(rng), max_components, min_sd)
+
+
+def best_mixture(
+    x: Floats,
+    counts: Floats,
+    random: np.random.Generator,
+    max_components: int = 3,
+    min_sd: float = MIN_SD,
+) -> Mixture:
+    """The choice by AIC', for sorted values that each count so many times."""
+    best = _fit(x, counts, 1, min_sd, random)
+    for k in range(2, min(max_components, len(x) // 2) + 1):
+        richer = _fit(x, counts, k, min_sd, random)
+        if score(richer, x, counts) - score(best, x, counts) <= 3 * GAIN_PER_PARAMETER:
+            break
+        best = richer
     return best
+
+
+def score(mixture: Mixture, x: Floats, counts: Floats) -> float:
+    return float(np.logaddexp.reduce(mixture._log_parts(x), axis=-1) @ counts)
+
+
+def refitted(mixture: Mixture, x: Floats, counts: Floats) -> list[Mixture]:
+    """The nearest best fit to each row of counts."""
+    start = np.array([mixture.means, mixture.sds, mixture.weights])[:, None, :, None]
+    models, _ = _climb(x, counts[:, None], start.repeat(len(counts), axis=1), MIN_SD, 100)
+    return [Mixture(*model) for model in models[..., 0].swapaxes(0, 1)]
 
 
 def _fit_values(values: ArrayLike) -> Floats:
@@ -237,10 +260,11 @@ def _log_weighted(x: Any, means: Floats, sds: Floats, weights: Floats) -> Floats
     return np.log(weights / (sds * math.sqrt(2 * math.pi))) - 0.5 * ((x - means) / sds) ** 2
 
 
-def _fit(x: Floats, k: int, min_sd: float, random: np.random.Generator) -> Mixture:
+def _fit(x: Floats, counts: Floats, k: int, min_sd: float, random: np.random.Generator) -> Mixture:
     """Expectation-maximization: a short race among many starts, then the best to convergence."""
     if k == 1:
-        return Mixture(x.mean(), max(x.std(), min_sd), 1)
+        mean = np.average(x, weights=counts)
+        return Mixture(mean, max(np.average((x - mean) ** 2, weights=counts) ** 0.5, min_sd), 1)
     means = np.vstack(
         [
             np.quantile(x, (np.arange(k) + 0.5) / k),
@@ -250,10 +274,9 @@ def _fit(x: Floats, k: int, min_sd: float, random: np.random.Generator) -> Mixtu
     )
     sds = np.maximum(x.std() * random.uniform(0.2, 1, means.shape), min_sd)
     starts = np.stack([means, sds, np.full_like(means, 1 / k)])[..., None]
-    counts = np.ones(len(x))
     if len(x) > _MAX_POINTS:
-        totals, _ = np.histogram(x, _MAX_POINTS, weights=x)
-        counts = np.histogram(x, _MAX_POINTS)[0].astype(np.float64)
+        totals, _ = np.histogram(x, _MAX_POINTS, weights=x * counts)
+        counts, _ = np.histogram(x, _MAX_POINTS, weights=counts)
         x, counts = totals[counts > 0] / counts[counts > 0], counts[counts > 0]
     raced, scores = _climb(x, counts, starts, min_sd, 40)
     final, scores = _climb(x, counts, raced[:, np.argsort(-scores)[:3]], min_sd, 2000)
@@ -265,16 +288,16 @@ def _climb(
 ) -> tuple[Floats, Floats]:
     """Improve models (means, sds, weights) x starts x components x 1; give their scores too."""
     means, sds, weights = models
-    scores = np.full(len(means), -np.inf)
+    scores, total = np.full(len(means), -np.inf), counts.sum(axis=-1, keepdims=True)
     for _ in range(n_steps):
         parts = np.exp(_log_weighted(x, means, sds, weights)) + 1e-300
         density = parts.sum(axis=1, keepdims=True)
-        previous, scores = scores, (np.log(density[:, 0]) * counts).sum(axis=-1)
-        if (scores - previous).max() < 1e-8 * counts.sum():
+        previous, scores = scores, (np.log(density) * counts).sum(axis=(1, 2))
+        if (scores - previous).max() < 1e-8 * total.max():
             break
         shares = parts * (counts / density)
         mass = shares.sum(axis=-1, keepdims=True) + 1e-30
         means = (shares * x).sum(axis=-1, keepdims=True) / mass
         variances = (shares * (x - means) ** 2).sum(axis=-1, keepdims=True) / mass
-        sds, weights = np.maximum(np.sqrt(variances), min_sd), mass / counts.sum()
+        sds, weights = np.maximum(np.sqrt(variances), min_sd), mass / total
     return np.stack([means, sds, weights]), scores

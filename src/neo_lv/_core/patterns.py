@@ -3,15 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, special
+from scipy import ndimage, signal, special
 
 from neo_lv._core.arrays import Floats, Ints
 
 MIN_LAGS = 100  # With fewer lags in the whole histogram, a unit is unclassified.
 _FALSE_ALARMS = 0.01  # The chance allowed, per unit, that noise makes a feature.
-_LEAST_EFFECT = 0.15  # A feature departs from the baseline by at least this share of it.
+_LEAST_EFFECT = 0.04  # Of the baseline: by this a feature departs from it, and stands out.
 _WIDEST_FEATURE = 0.1
-_LATEST_EARLY_PEAK = 0.1
+# Coyle's early peaks lie at 10 to 30 ms and his troughs at 40 to 100 ms; both are over by 200 ms.
+_LATEST_EARLY_PEAK = 0.06
+_LATEST_TROUGH = 0.2
+_SILENCE = 0.4  # A later trough must be this deep. No smooth rhythm of the rate goes below 0.5.
+_SLOW = 0.1  # A peak that keeps half its height for this long is a change of rate.
 
 
 class Features(NamedTuple):
@@ -28,17 +32,17 @@ class _View(NamedTuple):
 
     level: Floats  # Over the baseline, so 1 where nothing happens.
     z: Floats
+    width: int
 
 
-def find_features(counts: Ints, exposure: Ints, bin_size: float) -> Features:
+def find_features(counts: Ints, exposure: Ints, chance: Floats, bin_size: float) -> Features:
+    """`chance` is what independent spikes would count; NaN if that is not known."""
     # Where few spikes were followed long enough, as after short trials, the counts say little.
     n_bins = int(np.sum(exposure >= max(0.2 * exposure[0], 1)))
-    counts, exposure = counts[:n_bins], exposure[:n_bins]
+    counts, exposure, chance = counts[:n_bins], exposure[:n_bins], chance[:n_bins]
     if n_bins < 8 or counts.sum() < MIN_LAGS:
         return Features("unclassified")
-    late = slice(n_bins // 3, None)
-    baseline = max(counts[late].sum(), 1) / exposure[late].sum()
-    views = _views(counts, exposure, baseline, bin_size)
+    views = _views(counts, exposure, _baseline(counts, exposure, chance), bin_size)
     threshold = -special.ndtri(_FALSE_ALARMS / (2 * n_bins * len(views)))
 
     peaks = _extremes(views, threshold, 1)
@@ -48,23 +52,60 @@ def find_features(counts: Ints, exposure: Ints, bin_size: float) -> Features:
         [_departs(view, threshold, 1) | _departs(view, threshold, -1) for view in views], axis=0
     )
     start = int(np.flatnonzero(departures)[-1]) + 1 if departures.any() else 0
-
-    # A second peak so early that a third would have shown, and has not, is a rebound.
-    is_rebound = len(peaks) == 2 and trough is not None and peaks[1] < n_bins / 4
-    if len(peaks) > 1 and not is_rebound:
-        pattern = "repeated peaks"
-    elif trough is not None and peaks[0] * bin_size < _LATEST_EARLY_PEAK:
-        pattern = "early peak then trough"
-    else:
-        pattern = "single peak" if peaks else "flat"
+    pattern = _pattern(peaks, trough, views, bin_size)
+    if pattern in ("slow decay", "single peak") and (trough or 0) * bin_size >= _LATEST_TROUGH:
+        trough = None  # Merely the low end of a decay.
     has_baseline = pattern != "repeated peaks" and start < n_bins
     return Features(pattern, tuple(peaks), trough, start if has_baseline else None)
 
 
-def _views(counts: Ints, exposure: Ints, baseline: float, bin_size: float) -> list[_View]:
+def second_mode(isi: Ints, weights: Floats) -> tuple[int, int] | None:
+    """Of an interval histogram with two peaks: the lower of them, and the minimum between.
+
+    `weights` is how far each bin is favoured by the grid that the spike times lie on.
+    """
+    bins = np.flatnonzero(weights > 1e-9)
+    threshold = -2 * special.ndtri(_FALSE_ALARMS / len(isi))  # Noise moves both peak and minimum.
+    for width in (1, 3, 7):
+        level = ndimage.uniform_filter1d(isi[bins] / weights[bins], width).clip(0)
+        z = np.r_[-np.inf, 2 * np.sqrt(width * level) - 1e-7 * np.arange(len(bins))]
+        places, found = signal.find_peaks(z, prominence=threshold)
+        if len(places) > 1:
+            other, main = places[np.argsort(found["prominences"])[-2:]] - 1
+            first = min(main, other)
+            return bins[other], bins[first + level[first : max(main, other)].argmin()]
+    return None
+
+
+def _baseline(counts: Ints, exposure: Ints, chance: Floats) -> Floats:
+    """The level of the late lags, which a drifting rate lifts above chance. Where they lie well
+    below chance they are in a trough themselves, and chance is the baseline."""
+    late, is_known = slice(len(counts) // 3, None), chance.sum() > 0
+    shape = np.maximum(chance, 1e-9) if is_known else exposure.astype(float)
+    level = max(counts[late].sum(), 1) / shape[late].sum()
+    return shape if is_known and level < 0.9 else level * shape
+
+
+def _pattern(peaks: list[int], trough: int | None, views: list[_View], bin_size: float) -> str:
+    if not peaks:
+        return "flat"
+    smooth, n_bins = views[-1].level, len(views[0].level)
+    if trough is not None and peaks[0] * bin_size < _LATEST_EARLY_PEAK:
+        # A second peak so early that a third would have shown, and has not, is a rebound.
+        is_alone = len(peaks) == 1 or (len(peaks) == 2 and peaks[1] < n_bins / 4)
+        if is_alone and (trough * bin_size < _LATEST_TROUGH or smooth[trough] < _SILENCE):
+            return "early peak then trough"
+    if len(peaks) > 1:
+        return "repeated peaks"
+    excess, later = views[0].level - 1, peaks[0] + round(_SLOW / bin_size)
+    height = excess[peaks[0] : peaks[0] + max(round(0.02 / bin_size), 1)].mean()
+    return "slow decay" if later < n_bins and smooth[later] - 1 > height / 2 else "single peak"
+
+
+def _views(counts: Ints, exposure: Ints, baseline: Floats, bin_size: float) -> list[_View]:
     # Bursts put lags into the histogram in clumps, so its noise is above Poisson's. By how much
     # follows from the train's own autocovariance (Bartlett's formula).
-    excess = counts / exposure - baseline
+    excess = (counts - baseline) / exposure
     between = (excess[:-1] + excess[1:]) / 2
     covariance = np.r_[between[::-1], 1 + excess[0], between]
     views, width = [], 1
@@ -72,10 +113,10 @@ def _views(counts: Ints, exposure: Ints, baseline: float, bin_size: float) -> li
         box = np.ones(width)
         dispersion = max(np.sum(signal.convolve(covariance, box) ** 2) / width, 1)
         found = signal.convolve(counts, box, "same").clip(0)
-        expected = signal.convolve(exposure * baseline, box, "same")
+        expected = signal.convolve(baseline, box, "same").clip(1e-9)
         deviance = 2 * (special.xlogy(found, found / expected) - found + expected)
         z = np.sign(found - expected) * np.sqrt(deviance.clip(0) / dispersion)
-        views.append(_View(found / expected, z))
+        views.append(_View(found / expected, z, width))
         width = 2 * width + 1
     return views
 
@@ -88,15 +129,20 @@ def _extremes(views: list[_View], threshold: float, sign: int) -> list[int]:
     """Peaks (sign 1) or dips (-1), each placed by the finest view that shows it."""
     found: list[int] = []
     for view in views:
-        # Nothing fires at lag 0, so the first bin can be a peak; the last cannot be told.
-        z = np.r_[-np.inf if sign > 0 else np.inf, sign * view.z]
+        # Nothing fires at lag 0, so the first bin can be a peak. Past the last lies the baseline.
+        first = -np.inf if sign > 0 else np.inf
+        z, level = np.r_[first, sign * view.z, 0], np.r_[first, sign * view.level, sign]
         # Two summits of exactly one height would each count as prominent, so tilt a little.
         z = np.clip(z, -1e6, 1e6) - 1e-7 * np.arange(len(z))
         # To be its own feature, it must stand out from its surroundings as well.
-        places, _ = signal.find_peaks(z, prominence=np.sqrt(2) * threshold)
-        departs = _departs(view, threshold, sign)
-        for place in places[departs[places - 1]] - 1:
-            if not any(_are_one(sign * view.z, place, known) for known in found):
+        places, bases = signal.find_peaks(z, prominence=np.sqrt(2) * threshold)
+        ground = np.maximum(level[bases["left_bases"]], level[bases["right_bases"]])
+        is_feature = _departs(view, threshold, sign)[places - 1]
+        for place in places[is_feature & (level[places] - ground > _LEAST_EFFECT)] - 1:
+            if not any(
+                abs(place - known) <= view.width or _are_one(sign * view.z, place, known)
+                for known in found
+            ):
                 found.append(int(place))
     return sorted(found)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,14 @@ def consecutive(train: Train, length: int) -> Iterator[Train]:
     for first, end in pairwise(train.bounds):
         for start in range(first, end - length, length):
             yield _sequence(train.times[start : start + length + 1])
+
+
+def opening(train: Train, length: int) -> Train:
+    """The train's first intervals, in as many runs as it takes; none if it has too few."""
+    ends = np.flatnonzero(~np.isnan(train.gaps())) + 2
+    n = ends[length - 1] if len(ends) >= length else 0
+    bounds = np.r_[train.bounds[train.bounds < n], n]
+    return Train(train.times[:n], bounds, periods.ALWAYS)
 
 
 def central(train: Train, length: int, trials: Floats) -> Iterator[Train]:
@@ -37,9 +46,7 @@ def central(train: Train, length: int, trials: Floats) -> Iterator[Train]:
         yield _sequence(spikes[start : start + length + 1])
 
 
-def two_of_each(
-    rows: Ints, numbers: Ints, pair: tuple[int, int] | None, rng: Seed
-) -> tuple[Ints, Ints]:
+def two_of_each(rows: Ints, numbers: Ints, pair: Any, rng: Seed) -> tuple[Ints, Ints]:
     """Places of two sequences of each unit that has them: the numbered pair, or two at random."""
     if pair is None:
         order = np.lexsort([generator(rng).random(len(rows)), rows])

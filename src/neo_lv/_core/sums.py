@@ -11,8 +11,11 @@ from neo_lv._core.compiled import kernel
 BURST_INTERVAL = 0.005
 
 # Pairs are taken this many at a time: few enough that a product over them rarely
-# underflows, and enough that one logarithm per block costs nothing.
-_BLOCK = 192
+# underflows, and enough that one logarithm per chunk costs nothing.
+_CHUNK = 192
+# The pairs also fall into 11 to 20 long blocks, whose means show how far LV drifts. Their size is
+# a power of two, so that a train which is still growing can keep the same blocks by merging.
+MOST_BLOCKS = 20
 
 
 class Sums(NamedTuple):
@@ -27,6 +30,7 @@ class Sums(NamedTuple):
     lv2: Any  # Their squares.
     lv_neighbours: Any  # Products of neighbouring terms.
     lv_ends: Any  # The first and the last term of each run.
+    lv_blocks: Any  # The variance of the sum of the terms, as the blocks show it.
     lv_per_length: Any  # Terms divided by a + b.
     ir: Any
     cv2: Any
@@ -35,11 +39,32 @@ class Sums(NamedTuple):
 
 def sums_of(train: Train) -> tuple[float, ...]:
     """The fields of `Sums`, as a plain tuple."""
-    return _sums(train.times, train.bounds, np.empty(_BLOCK + 1))
+    return _sums(train.times, train.bounds, np.empty(_CHUNK + 1), np.zeros(MOST_BLOCKS))
+
+
+@kernel()
+def block_size(n_pairs: int) -> int:
+    size = 1
+    while size * MOST_BLOCKS < n_pairs:
+        size *= 2
+    return size
+
+
+@kernel()
+def block_variance(blocks: Floats, n_pairs: int) -> float:
+    """From the sum of the terms in each block."""
+    size, total, squares = block_size(n_pairs), 0.0, 0.0
+    n_blocks = (n_pairs + size - 1) // size
+    for k in range(n_blocks):
+        total += blocks[k]
+    for k in range(n_blocks):
+        n = size if k < n_blocks - 1 else n_pairs - k * size
+        squares += (blocks[k] - total * n / n_pairs) ** 2
+    return squares * n_blocks / (n_blocks - 1) if n_blocks > 1 else 0.0
 
 
 @kernel(vectorize=True)
-def _sums(times: Floats, bounds: Ints, terms: Floats) -> tuple[float, ...]:
+def _sums(times: Floats, bounds: Ints, terms: Floats, blocks: Floats) -> tuple[float, ...]:
     n_isi = n_pairs = n_neighbours = length = 0.0
     for run in range(len(bounds) - 1):
         n = bounds[run + 1] - bounds[run]
@@ -47,7 +72,7 @@ def _sums(times: Floats, bounds: Ints, terms: Floats) -> tuple[float, ...]:
         n_pairs += n - 2 if n > 2 else 0
         n_neighbours += n - 3 if n > 3 else 0
         length += times[bounds[run + 1] - 1] - times[bounds[run]]
-    mean = length / n_isi
+    mean, size, done = length / n_isi, block_size(int(n_pairs)), 0
 
     deviation2 = lv = lv2 = lv_neighbours = lv_ends = lv_per_length = ir = cv2 = bursts = 0.0
     for run in range(len(bounds) - 1):
@@ -55,9 +80,9 @@ def _sums(times: Floats, bounds: Ints, terms: Floats) -> tuple[float, ...]:
         if end - first > 1:
             deviation = _interval(times, first) - mean
             deviation2 += deviation * deviation
-        terms[0] = 0.0  # Carries the last term of the block before.
-        for start in range(first, end - 2, _BLOCK):
-            n = _BLOCK if start + _BLOCK < end - 2 else end - 2 - start
+        terms[0] = 0.0  # Carries the last term of the chunk before.
+        for start in range(first, end - 2, _CHUNK):
+            n = _CHUNK if start + _CHUNK < end - 2 else end - 2 - start
             shorts = longs = 1.0
             for i in range(n):
                 a, b = _interval(times, start + i), _interval(times, start + i + 1)
@@ -66,7 +91,6 @@ def _sums(times: Floats, bounds: Ints, terms: Floats) -> tuple[float, ...]:
                 contrast = (long - short) * per_length
                 term = 3.0 * contrast * contrast
                 terms[i + 1] = term
-                lv += term
                 lv2 += term * term
                 lv_per_length += term * per_length
                 cv2 += contrast
@@ -74,8 +98,15 @@ def _sums(times: Floats, bounds: Ints, terms: Floats) -> tuple[float, ...]:
                 deviation2 += (b - mean) * (b - mean)
                 shorts *= short * per_length
                 longs *= long * per_length
-            for i in range(n):
-                lv_neighbours += terms[i] * terms[i + 1]
+            i = 0
+            while i < n:
+                stop, part = i + size - done % size, 0.0
+                stop = stop if stop < n else n
+                for j in range(np.uint64(i), np.uint64(stop)):
+                    part += terms[j + np.uint64(1)]
+                    lv_neighbours += terms[j] * terms[j + np.uint64(1)]
+                blocks[done // size] += part
+                lv, done, i = lv + part, done + stop - i, stop
             if shorts > 1e-290:
                 ir += np.log(longs / shorts)
             else:
@@ -87,23 +118,32 @@ def _sums(times: Floats, bounds: Ints, terms: Floats) -> tuple[float, ...]:
         lv_ends += terms[0]
     return (
         n_isi, n_pairs, n_neighbours, length, deviation2,
-        lv, lv2, lv_neighbours, lv_ends, lv_per_length, ir, 2 * cv2, bursts,
+        lv, lv2, lv_neighbours, lv_ends, block_variance(blocks, done),
+        lv_per_length, ir, 2 * cv2, bursts,
     )  # fmt: skip
 
 
 @kernel(vectorize=True)
-def lv_if_tidy(times: Floats) -> float:
-    """LV alone, in the time of one pass over memory; NaN unless the times rise strictly."""
-    n_pairs = len(times) - 2
-    if n_pairs < 1:
-        return np.nan
-    total, rising = 0.0, 0
+def lv_if_tidy(times: Floats, shorter: float, short: float) -> tuple[float, int, int]:
+    """LV alone, in the time of one pass over memory, and the intervals under two limits.
+
+    It takes three or more times, and gives NaN unless they rise strictly.
+    """
+    n_pairs, first = len(times) - 2, _interval(times, 0)
+    total, rising, n_shorter, n_short = (
+        0.0,
+        int(first > 0),
+        int(first < shorter),
+        int(first < short),
+    )
     for i in range(n_pairs):
         a, b = _interval(times, i), _interval(times, i + 1)
         contrast = (a - b) / (a + b)
         total += contrast * contrast
         rising += b > 0
-    return 3 * total / n_pairs if rising == n_pairs and times[1] > times[0] else np.nan
+        n_shorter += b < shorter
+        n_short += b < short
+    return 3 * total / n_pairs if rising > n_pairs else np.nan, n_shorter, n_short
 
 
 @kernel()

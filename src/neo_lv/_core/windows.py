@@ -74,11 +74,29 @@ class Aligned(NamedTuple):
         starts, stops = self.events + self.bins.starts[0], self.events + self.bins.stops[-1]
         return seen & (starts <= self.extent[1]) & (stops >= self.extent[0])
 
+    def spike_ranges(self) -> Ints:
+        """Trials x 2: the range of spikes in the window."""
+        first = np.where(self.seen, self.low, len(self.times)).min(axis=1)
+        return np.column_stack([first, np.maximum(self.high.max(axis=1), first)])
+
+    def reach(self) -> tuple[float, float]:
+        """How far from the event the runs that hold the window's spikes go, at the most.
+
+        That is where trials were cut, even if no limit says so.
+        """
+        first, end = self.spike_ranges().T
+        starts, stops = (np.flatnonzero(np.isnan(side)) for side in (self.before, self.after))
+        if not (has_spikes := end > first).any():
+            return -np.inf, np.inf
+        first, last, events = first[has_spikes], end[has_spikes] - 1, self.events[has_spikes]
+        earliest = self.times[starts[starts.searchsorted(first, "right") - 1]] - events
+        latest = self.times[stops[stops.searchsorted(last)]] - events
+        return earliest.min(), latest.max()
+
     def raster(self) -> tuple[Ints, Floats]:
         """The trial and the time from its event of each spike in the window."""
-        first = np.where(self.seen, self.low, len(self.times)).min(axis=1)
-        end = self.high.max(axis=1)
-        trial = np.repeat(np.arange(len(first)), np.maximum(end - first, 0))
+        first, end = self.spike_ranges().T
+        trial = np.repeat(np.arange(len(first)), end - first)
         return trial, self.times[ranges(first, end)] - self.events[trial]
 
 

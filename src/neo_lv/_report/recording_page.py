@@ -114,10 +114,10 @@ def _findings(rows: pd.DataFrame, group: str | None, course: TimeResolved | None
         peaks = "one peak" if fits[0]["n_peaks"] == 1 else f"{fits[0]['n_peaks']} peaks"
         yield f"The mixture is centred at LV {means}, and its density has {peaks}."
     if group and typed[group].replace("", None).nunique() > 1:
-        p = compare_groups(typed, group)["p_value"]
+        p = compare_groups(typed, group, measure="lv_uncut")["p_value"]
         yield (
-            f"LV by {group}: p = {p['kruskal']:.2g} (Kruskal-Wallis), and p = {p['ancova']:.2g} "
-            "allowing for firing rate (ANCOVA)."
+            f"LV by {group}: p = {p['kruskal']:.2g} (Kruskal-Wallis), and "
+            f"p = {p['ancova_log']:.2g} allowing for log firing rate (ANCOVA)."
         )
     if course is not None:
         p_change = course.p_change[~np.isnan(course.p_change)]

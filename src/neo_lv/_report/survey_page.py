@@ -51,7 +51,9 @@ def write_survey_page(
 def _findings(typed: pd.DataFrame) -> Iterator[str]:
     for column, name in (("location", "areas"), ("file", "files")):
         if typed[column].replace("", None).nunique() > 1:
-            p_value = compare_groups(typed, column, covariate=None).loc["kruskal", "p_value"]
+            p_value = compare_groups(typed, column, measure="lv_uncut", covariate=None).loc[
+                "kruskal", "p_value"
+            ]
             yield f"LV between {name}: p = {p_value:.2g} (Kruskal-Wallis, over units)."
 
 

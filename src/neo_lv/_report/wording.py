@@ -54,7 +54,14 @@ def methods(rows: "pd.DataFrame", histograms: Any = None, course: Any = None) ->
         f"{steps[a['unsorted']]}, equal times counted as one spike, and no interval was taken "
         "from one run to the next.",
         f"Only the periods of '{a['intervals']}' were used." if a["intervals"] else "",
+        f"Spikes within {1000 * least:g} ms after another were dropped."
+        if (least := a.get("min_interval"))
+        else "",
         _measures(rows),
+        "Where the observed periods were so short that they shifted LV by over 0.03, intervals "
+        "that they cut off were filled in from the unit's own distribution before typing."
+        if flag_counts(rows)["short_runs"]
+        else "",
         *_typing(a),
     ]
     if histograms is not None:
@@ -105,9 +112,8 @@ def _typing(a: dict[str, Any]) -> list[str]:
         fitted = (
             "A mixture of one to three Gaussians (SD at least 0.05, "
             f"chosen by AIC') was fitted{scope}; "
-            "a cutoff was taken from it where the density dipped "
-            "between components of two types, and "
-            "was otherwise the published one (0.59, 1.25)."
+            "a cutoff was taken from it only at a valley between components of two types that "
+            "held up in resamples of the units, and was otherwise the published one (0.59, 1.25)."
         )
     if len(fits) != 1:
         return [by, fitted]

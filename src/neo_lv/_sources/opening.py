@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from neo_lv._core.cleaning import UNSORTED
-from neo_lv._core.quantity import positive_seconds
+from neo_lv._core.quantity import positive_seconds, scalar_seconds
 from neo_lv._errors import InputError, InputTypeError, check_choice, listing
 from neo_lv._nwb import contents
 from neo_lv._nwb.memory import MemoryNode
@@ -31,6 +31,7 @@ class Reading(TypedDict, total=False):
     time_unit: Any
     table: str | None
     keep_invalid: bool
+    min_interval: Any
 
 
 class Named(os.PathLike):
@@ -52,6 +53,7 @@ def open_recording(
     time_unit: Any = "s",
     table: str | None = None,
     keep_invalid: bool = False,
+    min_interval: Any = 0.0,
     **unknown: Any,
 ) -> Iterator[Recording]:
     """A recording that is already open passes through, so that analyses can share one."""
@@ -61,7 +63,12 @@ def open_recording(
         yield source
         return
     check_choice("unsorted", unsorted, UNSORTED)
-    scale = time_scale(time_unit)
+    scale, least = time_scale(time_unit), scalar_seconds(min_interval, "min_interval")
+    if not 0 <= least <= 0.1:
+        raise InputError(
+            f"min_interval must be from 0 to 0.1 s; got {min_interval!r}. Plain numbers are "
+            "seconds, so half a millisecond is 0.0005."
+        )
     with ExitStack() as stack:
         recording: Recording
         if isinstance(source, str | os.PathLike):
@@ -77,7 +84,7 @@ def open_recording(
             recording = _from_objects(source, scale)
         if isinstance(recording, NeoRecording):
             recording.keep_invalid = keep_invalid
-        recording.unsorted = unsorted
+        recording.unsorted, recording.min_interval = unsorted, least
         if intervals is not None:
             recording.intervals = as_periods(intervals, recording.root)
         recording.parameters = {
@@ -86,6 +93,7 @@ def open_recording(
             "time_unit": time_unit if isinstance(time_unit, str) else scale,
             "keep_invalid": bool(keep_invalid),
             "table": table,
+            "min_interval": least,
         }
         yield recording
 

@@ -46,7 +46,7 @@ class Recording(ABC):
     def __init__(self, name: str, ids: Sequence[Any] | np.ndarray) -> None:
         check_units(name, len(ids))
         self.name, self.ids = name, ids
-        self.unsorted = "split"
+        self.unsorted, self.min_interval = "split", 0.0
         self.intervals = periods.ALWAYS  # As the user gave them, not yet merged.
         self.parameters: dict[str, Any] = {}
         self.flags: list[frozenset[str]] = []  # Of each unit, once `map` has run.
@@ -110,7 +110,7 @@ class Recording(ABC):
 
     def _train(self, row: int, pieces: Sequence[Piece]) -> Train:
         try:
-            return cleaning.merged([self._clean(piece) for piece in pieces])
+            return cleaning.screened(cleaning.merged([self._clean(piece) for piece in pieces]))
         except InputError as error:
             raise InputError(f"{self.name}, unit {self.ids[row]}: {error}") from None
 
@@ -120,7 +120,7 @@ class Recording(ABC):
         if piece.scale != 1 or not (times.flags.writeable and times.flags.aligned):
             times = times * piece.scale
         wanted = periods.intersection(self._wanted, piece.valid)
-        train = cleaning.clean(times, piece.observed, wanted, self.unsorted)
+        train = cleaning.clean(times, piece.observed, wanted, self.unsorted, self.min_interval)
         flags = (
             piece.flags | {"coarse_float32"} if cleaning.is_too_coarse(piece.times) else piece.flags
         )
@@ -141,12 +141,15 @@ class Recording(ABC):
         if batch:
             yield batch
 
-    def _warn(self, pace: "_Pace") -> None:
-        found = frozenset().union(*self.flags)
+    def warn_of(self, flags: Sequence[frozenset[str]]) -> None:
+        found = frozenset().union(*flags)
         for flag in filter(found.__contains__, cleaning.FLAGS):
-            ids = [unit for unit, flags in zip(self.ids, self.flags, strict=True) if flag in flags]
+            ids = [unit for unit, own in zip(self.ids, flags, strict=True) if flag in own]
             which = f" in {len(ids)} of {len(self)} units (id {listing(ids, 3)})" * (len(self) > 1)
             warn(f"{self.name}: {flag}{which}: {cleaning.FLAGS[flag]}.")
+
+    def _warn(self, pace: "_Pace") -> None:
+        self.warn_of(self.flags)
         if pace.is_suspect:
             warn(
                 f"{self.name}: no unit fires faster than {1 / SLOWEST_PLAUSIBLE_INTERVAL} Hz, so "

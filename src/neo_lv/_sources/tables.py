@@ -81,3 +81,9 @@ def groups_of(labels: np.ndarray, what: str) -> dict[Any, np.ndarray]:
 def _label(name: Any) -> Any:
     name = plain(name)
     return name if isinstance(name, str | int | float) else str(getattr(name, "name", name))
+
+
+def flagged(table: "pd.DataFrame", flag: str) -> np.ndarray:
+    if "isi_flags" not in table.columns:
+        return np.zeros(len(table), bool)
+    return np.array([flag in str(words) for words in table["isi_flags"]], bool)

@@ -124,7 +124,7 @@ def clear(target: Any, *, prefix: str | None = None, table: str | None = None) -
     >>> train = neo_lv.simulate.gamma(20, t_stop=10)
     >>> rows = annotate(train)
     >>> clear(train)[:3], train.annotations
-    (['lv', 'lv_se', 'ir'], {})
+    (['lv', 'lv_se', 'lv_uncut'], {})
     """
 
     plan = partial(_change, columns=[], prefix=prefix, overwrite=False)

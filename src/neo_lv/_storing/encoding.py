@@ -47,7 +47,11 @@ _COURSE_PARTS = {
     "rate": "Firing rate in Hz",
     "mean_isi": "Mean in s of the intervals measured",
     "smoothing": "SD in s of the Gaussian behind the rescaled clock, infinite for plain time,",
+    "p_beyond_rate": "P-value of any change among pairs of intervals of like length,",
+    "interval_correlation_null": "Correlation with the mean interval that no change would give,",
+    "p_interval_correlation": "P-value that the correlation with the mean interval is not that,",
 }
+_NOT_IN_0_1 = ("p_beyond_rate", "interval_correlation_null", "p_interval_correlation")
 _HISTOGRAMS = {
     "isi": ("isi_histogram", "Interval histogram: intervals to the next spike"),
     "autocorrelation": ("acg", "Autocorrelation: lags from each spike to every later one"),
@@ -105,13 +109,18 @@ def course_columns(result: "TimeResolved", prefix: str) -> Iterator[Column]:
 
 def read_course(read: Reader, stamp: Stamp, ids: tuple[Any, ...], source: Any) -> "TimeResolved":
     from neo_lv._analysis.time_course import assemble
+    from neo_lv._core.in_time import PER_UNIT
 
     annotations = dict(stamp.parameters)
     events = np.array(annotations.pop("event_times"), np.float64)
-    arrays = {part: read(f"{stamp.column}_{part}") for part in _COURSE_PARTS}
+    absent = () if "edges" in annotations else _NOT_IN_0_1
+    arrays = {
+        part: np.full(len(ids), np.nan) if part in absent else read(f"{stamp.column}_{part}")
+        for part in _COURSE_PARTS
+    }
     result = assemble({"values": read(stamp.column), **arrays}, events, ids, annotations, source)
     _check_bins(
-        [v for k, v in arrays.items() if k != "smoothing"] + [result.values], len(result.times)
+        [v for k, v in arrays.items() if k not in PER_UNIT] + [result.values], len(result.times)
     )
     return result
 
@@ -135,16 +144,20 @@ def histogram_columns(result: "IntervalHistograms", prefix: str) -> Iterator[Col
     yield column(
         "acg_exposure", result.exposure, f"Spikes still followed by observation at each lag. {bins}"
     )
+    yield column("acg_chance", result.chance, f"The acg that independent spikes would give. {bins}")
     yield column("selected_time", result.selected_time, "Interval in s that tells cih from tcih.")
 
 
-def read_histograms(read: Reader, stamp: Stamp, ids: tuple[Any, ...]) -> "IntervalHistograms":
+def read_histograms(
+    read: Reader, stamp: Stamp, ids: tuple[Any, ...], has_chance: bool
+) -> "IntervalHistograms":
     from neo_lv._analysis.histograms import IntervalHistograms, ShuffleControl, edges_of, n_lag_bins
     from neo_lv._analysis.results import with_units
 
     a, names = stamp.parameters, {field: name for field, (name, _) in _HISTOGRAMS.items()}
     counts = {field: read(name) for field, name in names.items()} | {
-        "exposure": read("acg_exposure")
+        "exposure": read("acg_exposure"),
+        **({"chance": read("acg_chance")} if has_chance else {}),
     }
     n_bins = n_lag_bins(a["bin_size"], a["max_lag"])
     _check_bins(list(counts.values()), n_bins)

@@ -71,7 +71,9 @@ def _decode(recording: Recording, ours: dict[str, Stamp], replay: Any) -> Stored
     columns = {name: read(name) for name in ours if name in encoding.UNIT_COLUMNS}
     return StoredResults(
         results.unit_table(recording.ids, columns, ours["firing_type"].parameters),
-        encoding.read_histograms(read, ours["acg"], ids) if "acg" in ours else None,
+        encoding.read_histograms(read, ours["acg"], ids, "acg_chance" in ours)
+        if "acg" in ours
+        else None,
         {
             name: encoding.read_course(read, stamp, ids, replay)
             for name, stamp in ours.items()

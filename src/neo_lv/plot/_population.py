@@ -9,6 +9,7 @@ from neo_lv._core.cleaning import Train
 from neo_lv._core.firing_types import TYPES, UNCLASSIFIED, Rule
 from neo_lv._core.mixture import Mixture
 from neo_lv._core.sequences import two_of_each
+from neo_lv._core.uncut import best_lv
 from neo_lv._errors import InputError, listing
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.tables import groups_of, numeric_column, table_column
@@ -23,7 +24,7 @@ def lv_histogram(table: "pd.DataFrame", *, group: Any = None, ax: Any = None) ->
 
     If it was fitted ``by=`` a column, `group` chooses one of the fits and its units.
     """
-    lv, types = numeric_column(table, _typed_by(table), "lv"), _types(table)
+    lv, types = _typed_lv(table), _types(table)
     fits = {fit["group"]: Rule.from_dict(fit) for fit in table.attrs.get("typing", ())}
     rule = next(iter(fits.values())) if len(fits) == 1 else None
     if group is not None:
@@ -202,8 +203,14 @@ def rasters(
     return ax
 
 
-def _typed_by(table: "pd.DataFrame") -> str:
-    return "lv_sequences" if "lv_sequences" in getattr(table, "columns", ()) else "lv"
+def _typed_lv(table: "pd.DataFrame") -> Floats:
+    """The LV that each unit was typed by."""
+    lv = numeric_column(table, "lv", "lv")
+    if "lv_sequences" in table:
+        return numeric_column(table, "lv_sequences", "lv")
+    return (
+        best_lv(lv, lv, numeric_column(table, "lv_uncut", "lv"))[0] if "lv_uncut" in table else lv
+    )
 
 
 def _types(table: "pd.DataFrame") -> np.ndarray:
