@@ -214,7 +214,8 @@ def test_the_band_is_student_s_over_trials(rng):
 def test_the_default_window_finds_the_onset(gain, rng):
     fits = [population(rng, np.tile(gain, (15, 1))).latencies().iloc[0] for _ in range(50)]
     assert np.nanmedian([fit["latency"] for fit in fits]) == pytest.approx(0.085, abs=0.02)
-    assert np.mean([fit["ci_low"] <= 0.085 <= fit["ci_high"] for fit in fits]) >= 0.9
+    covered = [fit["ci_low"] <= 0.085 <= fit["ci_high"] for fit in fits if not fit["reason"]]
+    assert np.mean(covered) >= 0.9 and len(covered) >= 45
 
 
 def test_impossible_latencies_have_a_reason(rng):

@@ -21,7 +21,7 @@ def is_doubled(n_intervals: int, n_too_soon: int, n_soon: int) -> bool:
     """Whether the shortest intervals are many, and pile up as no smooth distribution's do."""
     if n_too_soon <= max(_LEAST_SHARE * n_intervals, _INNOCENT_SHARE * n_soon):
         return False
-    return _binomial_tail(n_too_soon, n_soon, _INNOCENT_SHARE) < _ALPHA
+    return bool(_binomial_tail(n_too_soon, n_soon, _INNOCENT_SHARE) < _ALPHA)
 
 
 def _binomial_tail(k: int, n: int, p: float) -> float:
