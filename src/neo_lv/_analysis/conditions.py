@@ -8,11 +8,12 @@ import pandas as pd
 
 from neo_lv._analysis import results
 from neo_lv._analysis.measuring import measure_settings
-from neo_lv._core import cleaning, limits, periods
+from neo_lv._core import cleaning, periods
 from neo_lv._core.arrays import Floats, correlation
 from neo_lv._core.measures import Calculator, chosen
 from neo_lv._core.sequences import opening
 from neo_lv._errors import InputError, check_count
+from neo_lv._plumbing import limits
 from neo_lv._sources.intervals import as_periods
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.recording import Recording

@@ -7,12 +7,13 @@ import numpy as np
 
 from neo_lv._analysis import results
 from neo_lv._analysis.results import Result, with_units
-from neo_lv._core import lags, limits
+from neo_lv._core import lags
 from neo_lv._core.arrays import EDGE, Bools, Floats, Ints, Seed, generator, ratio
 from neo_lv._core.cleaning import Train
 from neo_lv._core.lags import HISTOGRAMS
-from neo_lv._core.quantity import positive_seconds
 from neo_lv._errors import InputError, check_choice, check_confidence, check_count, warn
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.quantity import positive_seconds
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.tables import plain
 

@@ -9,8 +9,8 @@ import pandas as pd
 from neo_lv._analysis.results import Result, with_units
 from neo_lv._core.arrays import Floats
 from neo_lv._core.latency import Ramp, fit_ramp
-from neo_lv._core.quantity import hertz, seconds
 from neo_lv._errors import InputError, check_confidence
+from neo_lv._plumbing.quantity import hertz, seconds
 from neo_lv._version import __version__
 
 if TYPE_CHECKING:

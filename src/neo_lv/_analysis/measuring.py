@@ -9,9 +9,9 @@ import numpy as np
 from neo_lv._analysis.results import provenance, unit_table
 from neo_lv._core import cleaning, doubles, uncut
 from neo_lv._core.measures import Calculator, Settings, chosen
-from neo_lv._core.quantity import scalar_seconds
 from neo_lv._core.sums import lv_if_tidy
 from neo_lv._errors import InputError, check_count, warn
+from neo_lv._plumbing.quantity import scalar_seconds
 from neo_lv._sources.from_arrays import ArrayRecording, is_plain_seconds
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.recording import Recording, flag_words

@@ -13,12 +13,13 @@ from neo_lv._analysis.classifying import classify
 from neo_lv._analysis.latency import Latency, as_latency
 from neo_lv._analysis.measuring import measure
 from neo_lv._analysis.results import Result, with_units
-from neo_lv._core import limits, onsets, windows
+from neo_lv._core import onsets, windows
 from neo_lv._core.arrays import EDGE, Bools, Ints, Seed, generator, ratio
 from neo_lv._core.firing_types import TYPES
 from neo_lv._core.peri_event import Histogram, block_starts
-from neo_lv._core.quantity import positive_seconds, span_seconds
 from neo_lv._errors import InputError, check_choice, check_confidence
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.quantity import positive_seconds, span_seconds
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import groups_of, per_row

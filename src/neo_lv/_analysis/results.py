@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neo_lv._core import limits
 from neo_lv._errors import InputError, listing
+from neo_lv._plumbing import limits
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import plain
 from neo_lv._version import __version__

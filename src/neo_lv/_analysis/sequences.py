@@ -8,10 +8,11 @@ import numpy as np
 
 from neo_lv._analysis.measuring import beside, carried, measure_settings
 from neo_lv._analysis.results import provenance, unit_ids, unit_table
-from neo_lv._core import cleaning, limits
+from neo_lv._core import cleaning
 from neo_lv._core.measures import Calculator, chosen
 from neo_lv._core.sequences import central, consecutive
 from neo_lv._errors import InputError, check_choice, check_count
+from neo_lv._plumbing import limits
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.recording import flag_words
 

@@ -12,8 +12,8 @@ from neo_lv._analysis import results
 from neo_lv._analysis.results import Result, with_units
 from neo_lv._core import windows
 from neo_lv._core.arrays import EDGE, Bools, Floats, ratio
-from neo_lv._core.quantity import span_seconds
 from neo_lv._errors import InputError, check_confidence
+from neo_lv._plumbing.quantity import span_seconds
 from neo_lv._sources.opening import Reading, open_recording
 from neo_lv._sources.trials import Trials, find_trials
 

@@ -13,8 +13,8 @@ from neo_lv._analysis.results import Result, with_units
 from neo_lv._core import in_time, windows
 from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._core.methods import MEASURES_IN_TIME, METHODS
-from neo_lv._core.quantity import hertz, positive_seconds, span_seconds
 from neo_lv._errors import InputError, NeoLVError, check_choice, check_confidence, warn
+from neo_lv._plumbing.quantity import hertz, positive_seconds, span_seconds
 from neo_lv._sources.opening import Reading, nested_options, open_recording, reopenable
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import groups_of, per_row

@@ -7,8 +7,8 @@ import pandas as pd
 
 from neo_lv._analysis import results
 from neo_lv._core.arrays import Floats
-from neo_lv._core.quantity import hertz
 from neo_lv._errors import InputError
+from neo_lv._plumbing.quantity import hertz
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Waveform
 

@@ -42,7 +42,7 @@ def _measures(text: str) -> list[str]:
 
 
 def _prefix(text: str) -> str:
-    from neo_lv._nwb.columns import check_prefix
+    from neo_lv._stamps import check_prefix
 
     check_prefix(text)
     return text

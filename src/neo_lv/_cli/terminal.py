@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from neo_lv._core.progress import show_progress
-from neo_lv._core.text import printable, shortened, to_csv
 from neo_lv._errors import NeoLVError, NeoLVWarning
+from neo_lv._plumbing.progress import show_progress
+from neo_lv._plumbing.text import printable, shortened, to_csv
 from neo_lv._report import wording
 
 if TYPE_CHECKING:

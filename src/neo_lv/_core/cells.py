@@ -4,8 +4,8 @@ import numpy as np
 
 from neo_lv._core.arrays import EDGE, Floats, Ints
 from neo_lv._core.clock import Clock
-from neo_lv._core.compiled import kernel
 from neo_lv._core.windows import Aligned
+from neo_lv._plumbing.compiled import kernel
 
 KINDS = ("lv", "ir", "cv2", "cv")
 _LV, _IR, _CV2, _CV = range(4)

@@ -11,8 +11,8 @@ import numpy as np
 
 from neo_lv._core import doubles, periods
 from neo_lv._core.arrays import EDGE, Floats, Ints
-from neo_lv._core.compiled import kernel
 from neo_lv._errors import InputError
+from neo_lv._plumbing.compiled import kernel
 
 UNSORTED = ("split", "sort", "raise")
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from neo_lv._core.arrays import EDGE, Floats, Ints
-from neo_lv._core.compiled import kernel
+from neo_lv._plumbing.compiled import kernel
 
 _TOO_SOON = 0.0006  # No neuron fires again so soon.
 _SOON = 0.0015

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from neo_lv._core.arrays import Floats, Ints, ratio
-from neo_lv._core.compiled import kernel
+from neo_lv._plumbing.compiled import kernel
 
 MIN_TRIALS_TO_TEST = 5
 # A bin's error rests on the other bins too, which adds degrees of freedom; but not all of theirs,

@@ -7,8 +7,8 @@ import numpy as np
 from neo_lv._core import periods
 from neo_lv._core.arrays import EDGE, Bools, Floats, Ints
 from neo_lv._core.cleaning import Train
-from neo_lv._core.compiled import kernel
 from neo_lv._core.measures import firing_rate
+from neo_lv._plumbing.compiled import kernel
 
 HISTOGRAMS = ("isi", "autocorrelation", "cih", "tcih")
 _ISI, _OTHER, _CIH, _TCIH, _CUT_SHORT = range(5)

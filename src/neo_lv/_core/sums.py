@@ -6,7 +6,7 @@ import numpy as np
 
 from neo_lv._core.arrays import EDGE, Floats, Ints
 from neo_lv._core.cleaning import Train
-from neo_lv._core.compiled import kernel
+from neo_lv._plumbing.compiled import kernel
 
 BURST_INTERVAL = 0.005
 

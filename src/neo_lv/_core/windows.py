@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neo_lv._core import limits
 from neo_lv._core.arrays import EDGE, Bools, Floats, Ints, ranges
 from neo_lv._core.cleaning import Train
-from neo_lv._core.compiled import kernel
 from neo_lv._errors import InputError
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.compiled import kernel
 
 
 @dataclass(frozen=True)

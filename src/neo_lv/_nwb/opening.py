@@ -6,11 +6,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from neo_lv._disk import journal
 from neo_lv._errors import AccessError, InputError, MissingFileError
-from neo_lv._nwb import contents, hdf5_commit, zarr_commit
-from neo_lv._nwb.hdf5 import Hdf5Node, open_hdf5
+from neo_lv._nwb import contents
+from neo_lv._nwb.hdf5 import commit
+from neo_lv._nwb.hdf5.reading import Hdf5Node, open_hdf5
 from neo_lv._nwb.node import Node
-from neo_lv._nwb.zarr import FolderStore, Hierarchy, ZarrNode, is_store
+from neo_lv._nwb.zarr.reading import FolderStore, Hierarchy, ZarrNode, is_store
 from neo_lv._remote.names import is_remote
 
 
@@ -24,10 +26,10 @@ def open_nwb(source: str | os.PathLike, name: str | None = None) -> Iterator[Nod
         else:
             name, path = name or os.fspath(source), local_path(source)
             if path.is_dir():
-                zarr_commit.repair(path)
+                journal.repair(path)
                 root = ZarrNode(Hierarchy(FolderStore(path, name)))
             else:
-                hdf5_commit.repair(path)
+                commit.repair(path)
                 root = Hdf5Node(stack.enter_context(open_hdf5(path, name)), name)
         contents.check_is_nwb(root)
         yield root

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from neo_lv._core import limits
 from neo_lv._core.arrays import Floats, Ints
 from neo_lv._errors import FileError, InputError, listing
 from neo_lv._nwb.node import Node, texts
+from neo_lv._plumbing import limits
 
 BLOCK_ROWS = 2**20
 _DAMAGED = "The table is damaged: export or download the file again."

@@ -10,14 +10,16 @@ from typing import Any
 
 import h5py
 
+from neo_lv._disk import guard
 from neo_lv._errors import AccessError, FileError, InputError
-from neo_lv._nwb import guard, hdf5_write, zarr_write
-from neo_lv._nwb.columns import Change
-from neo_lv._nwb.hdf5 import Hdf5Node
+from neo_lv._nwb.hdf5 import writing as hdf5_write
+from neo_lv._nwb.hdf5.reading import Hdf5Node
 from neo_lv._nwb.node import Node
 from neo_lv._nwb.opening import fingerprint, local_path, open_nwb
-from neo_lv._nwb.zarr import Hierarchy
+from neo_lv._nwb.zarr import writing as zarr_write
+from neo_lv._nwb.zarr.reading import Hierarchy
 from neo_lv._remote.names import is_remote
+from neo_lv._stamps import Change
 
 
 def check_is_own(root: Node, table: Node) -> None:

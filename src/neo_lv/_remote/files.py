@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from neo_lv._core.progress import tracked
 from neo_lv._errors import AccessError, FileError, MissingFileError, NeoLVError
+from neo_lv._plumbing.progress import tracked
 from neo_lv._remote import dandi, http, names
 
 # A request costs as much time as some hundred kilobytes do, so fetch generously. HDF5 keeps

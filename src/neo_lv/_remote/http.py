@@ -10,8 +10,8 @@ from typing import Any
 import requests
 import urllib3
 
-from neo_lv._core import limits
 from neo_lv._errors import AccessError, FileError, InputError, MissingFileError
+from neo_lv._plumbing import limits
 from neo_lv._remote.names import api_url, public
 from neo_lv._version import __version__
 

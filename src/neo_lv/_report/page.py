@@ -12,8 +12,8 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from neo_lv._core.text import printable
-from neo_lv._nwb import guard
+from neo_lv._disk import guard
+from neo_lv._plumbing.text import printable
 from neo_lv._report import wording
 from neo_lv._version import __version__
 from neo_lv.plot import COLORS

@@ -16,12 +16,12 @@ from neo_lv._analysis.responses import responses
 from neo_lv._analysis.sequences import sequences
 from neo_lv._analysis.time_course import TimeResolved, aligned
 from neo_lv._analysis.widths import spike_widths
-from neo_lv._core import limits
 from neo_lv._core.firing_types import Model
 from neo_lv._core.lags import HISTOGRAMS
 from neo_lv._core.measures import DEFAULT_MEASURES
-from neo_lv._core.quantity import span_seconds
 from neo_lv._errors import InputError, NeoLVError, collected_warnings, warn
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.quantity import span_seconds
 from neo_lv._report import wording
 from neo_lv._report.page import Picture, picture, write_page
 from neo_lv._sources.opening import Reading, open_recording

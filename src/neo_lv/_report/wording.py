@@ -7,7 +7,7 @@ from neo_lv._core import papers
 from neo_lv._core.firing_types import MIN_PAIRS, TYPES, UNCLASSIFIED
 from neo_lv._core.measures import MEASURES
 from neo_lv._core.methods import METHODS
-from neo_lv._core.text import shortened
+from neo_lv._plumbing.text import shortened
 
 if TYPE_CHECKING:
     import pandas as pd

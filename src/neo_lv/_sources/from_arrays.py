@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._core import limits, periods
+from neo_lv._core import periods
 from neo_lv._core.arrays import Floats
-from neo_lv._core.quantity import has_units, numbers, scale_to, seconds
 from neo_lv._errors import InputError, listing
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.quantity import has_units, numbers, scale_to, seconds
 from neo_lv._sources.recording import SLOWEST_PLAUSIBLE_INTERVAL, Piece, Recording, observation
 
 

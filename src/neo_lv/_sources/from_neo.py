@@ -9,8 +9,8 @@ import numpy as np
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Floats
-from neo_lv._core.quantity import scale_to, seconds
 from neo_lv._errors import InputError, listing, warn
+from neo_lv._plumbing.quantity import scale_to, seconds
 from neo_lv._sources.recording import Piece, Recording, Waveform, observation
 from neo_lv._sources.tables import plain
 

@@ -5,12 +5,13 @@ from itertools import repeat
 
 import numpy as np
 
-from neo_lv._core import limits, periods
+from neo_lv._core import periods
 from neo_lv._core.arrays import Floats
 from neo_lv._errors import InputError, listing
 from neo_lv._nwb import contents
 from neo_lv._nwb.node import Node
 from neo_lv._nwb.tables import Table
+from neo_lv._plumbing import limits
 from neo_lv._sources.intervals import table_periods
 from neo_lv._sources.recording import (
     Piece,

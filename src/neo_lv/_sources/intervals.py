@@ -6,10 +6,10 @@ import numpy as np
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Floats
-from neo_lv._core.quantity import seconds
 from neo_lv._errors import InputError, warn
 from neo_lv._nwb import contents
 from neo_lv._nwb.node import Node
+from neo_lv._plumbing.quantity import seconds
 
 
 def as_periods(given: Any, root: Node | None, what: str = "intervals") -> Floats:

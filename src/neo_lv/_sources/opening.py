@@ -9,11 +9,11 @@ from typing import Any, TypedDict
 import numpy as np
 
 from neo_lv._core.cleaning import UNSORTED
-from neo_lv._core.quantity import positive_seconds, scalar_seconds
 from neo_lv._errors import InputError, InputTypeError, check_choice, listing
 from neo_lv._nwb import contents
 from neo_lv._nwb.memory import MemoryNode
 from neo_lv._nwb.tables import Table
+from neo_lv._plumbing.quantity import positive_seconds, scalar_seconds
 from neo_lv._sources.from_arrays import ArrayRecording, GroupRecording
 from neo_lv._sources.from_neo import NeoRecording, is_train
 from neo_lv._sources.from_nwb import NwbRecording

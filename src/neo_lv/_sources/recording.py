@@ -8,13 +8,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from neo_lv._core import cleaning, limits, periods
+from neo_lv._core import cleaning, periods
 from neo_lv._core.arrays import Floats
 from neo_lv._core.cleaning import Train
-from neo_lv._core.parallel import threaded_map
-from neo_lv._core.progress import tracked
 from neo_lv._errors import InputError, listing, warn
 from neo_lv._nwb.node import Node
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.parallel import threaded_map
+from neo_lv._plumbing.progress import tracked
 
 T = TypeVar("T")
 

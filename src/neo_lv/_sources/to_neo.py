@@ -8,8 +8,9 @@ import neo
 import numpy as np
 import quantities as pq
 
+from neo_lv import _stamps as columns
 from neo_lv._errors import FileError, InputTypeError
-from neo_lv._nwb import columns, contents
+from neo_lv._nwb import contents
 from neo_lv._sources.from_neo import LEDGER
 from neo_lv._sources.from_nwb import NwbRecording
 from neo_lv._sources.opening import open_recording

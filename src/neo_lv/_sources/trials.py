@@ -6,14 +6,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from neo_lv._core import limits, windows
+from neo_lv._core import windows
 from neo_lv._core.arrays import Floats, Ints
 from neo_lv._core.cleaning import Train
-from neo_lv._core.quantity import seconds
 from neo_lv._errors import InputError, listing, warn
 from neo_lv._nwb import contents
 from neo_lv._nwb.memory import MemoryNode
 from neo_lv._nwb.tables import Table
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.quantity import seconds
 from neo_lv._sources.opening import is_a
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import labels_array

@@ -10,9 +10,9 @@ from neo_lv._analysis.sequences import protocol_name
 from neo_lv._core.arrays import Seed
 from neo_lv._core.firing_types import Model, model_rule
 from neo_lv._errors import InputError
-from neo_lv._nwb.columns import Change, Column, check_prefix, to_remove
 from neo_lv._sources.opening import Reading, nested_options
 from neo_lv._sources.recording import Recording
+from neo_lv._stamps import Change, Column, check_prefix, to_remove
 from neo_lv._storing import encoding, targets
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 from neo_lv._core import papers
 from neo_lv._core.measures import MEASURES
 from neo_lv._core.methods import METHODS
-from neo_lv._nwb.columns import Column, Stamp, stamped
+from neo_lv._stamps import Column, Stamp, stamped
 
 if TYPE_CHECKING:
     import pandas as pd

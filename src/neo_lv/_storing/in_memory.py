@@ -4,9 +4,9 @@ import json
 from typing import Any
 
 from neo_lv._errors import InputError
-from neo_lv._nwb.columns import Change, to_remove
 from neo_lv._sources.from_neo import LEDGER, NeoRecording, ledger
 from neo_lv._sources.tables import plain
+from neo_lv._stamps import Change, to_remove
 
 
 def change_trains(recording: NeoRecording, change: Change) -> None:

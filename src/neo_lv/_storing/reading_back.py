@@ -7,9 +7,9 @@ import numpy as np
 
 from neo_lv._analysis import results
 from neo_lv._errors import InputError, listing
-from neo_lv._nwb.columns import Stamp, stamps
 from neo_lv._sources.opening import open_recording, reopenable
 from neo_lv._sources.recording import Recording
+from neo_lv._stamps import Stamp, stamps
 from neo_lv._storing import encoding
 
 if TYPE_CHECKING:

@@ -8,7 +8,6 @@ from typing import Any
 
 from neo_lv._errors import InputError, InputTypeError
 from neo_lv._nwb import contents, writing
-from neo_lv._nwb.columns import Change
 from neo_lv._nwb.memory import MemoryNode
 from neo_lv._nwb.opening import fingerprint, local_path, open_nwb
 from neo_lv._remote.names import is_remote, public
@@ -16,6 +15,7 @@ from neo_lv._sources.from_neo import NeoRecording
 from neo_lv._sources.from_nwb import NwbRecording
 from neo_lv._sources.opening import Named, Reading, open_recording
 from neo_lv._sources.recording import Recording
+from neo_lv._stamps import Change
 from neo_lv._storing import in_memory
 
 Planner = Callable[[Recording], Change]

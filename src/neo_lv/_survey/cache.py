@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from neo_lv._nwb.guard import replace_file
+from neo_lv._disk.guard import replace_file
 from neo_lv._survey.listing import Entry
 from neo_lv._survey.task import Outcome
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from neo_lv._core import limits
 from neo_lv._errors import InputTypeError, MissingFileError, NeoLVError
 from neo_lv._nwb.opening import fingerprint, local_path
-from neo_lv._nwb.zarr import is_store
+from neo_lv._nwb.zarr.reading import is_store
+from neo_lv._plumbing import limits
 from neo_lv._remote.names import dandi_name, is_remote, public
 
 

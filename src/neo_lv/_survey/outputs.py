@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from neo_lv._core.mixture import Mixture
-from neo_lv._core.text import to_csv
+from neo_lv._disk import guard
+from neo_lv._disk.guard import replace_file
 from neo_lv._errors import InputError, listing
-from neo_lv._nwb import guard
-from neo_lv._nwb.guard import replace_file
+from neo_lv._plumbing.text import to_csv
 from neo_lv._report.survey_page import write_survey_page
 from neo_lv._survey import cache
 

@@ -13,13 +13,13 @@ import pandas as pd
 from neo_lv._analysis.classifying import classify, with_lv
 from neo_lv._analysis.measuring import measure_settings
 from neo_lv._core.firing_types import Model, model_rule
-from neo_lv._core.parallel import n_cores
-from neo_lv._core.progress import tracked
+from neo_lv._disk import guard
 from neo_lv._errors import InputError, NeoLVError, check_count, warn
-from neo_lv._nwb import guard
-from neo_lv._nwb.columns import check_prefix
+from neo_lv._plumbing.parallel import n_cores
+from neo_lv._plumbing.progress import tracked
 from neo_lv._remote.names import is_remote
 from neo_lv._sources.opening import Reading, portable_reading
+from neo_lv._stamps import check_prefix
 from neo_lv._storing.annotating import store_rows
 from neo_lv._survey import engines, outputs
 from neo_lv._survey.cache import Cache

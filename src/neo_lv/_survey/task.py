@@ -3,9 +3,9 @@
 from typing import Any
 
 from neo_lv._analysis.measuring import unit_measures
-from neo_lv._core.parallel import one_thread
 from neo_lv._errors import InputError, NeoLVError, NoUnitsError, collected_warnings
 from neo_lv._nwb import contents
+from neo_lv._plumbing.parallel import one_thread
 from neo_lv._sources.opening import Named, open_recording
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import plain

@@ -1,7 +1,7 @@
 """What `.plot()` draws for each kind of result."""
 
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from neo_lv.plot._style import (
     measure_label,
 )
 
+if TYPE_CHECKING:  # Results import this module when they are drawn.
+    from neo_lv import IntervalHistograms, Latency, Responses, StimulusResponses, TimeResolved
+
 _FROM_EVENT = "Time from event (s)"
 _HISTOGRAMS = {
     "autocorrelation": ("autocorrelation", INK),
@@ -29,7 +32,9 @@ _HISTOGRAMS = {
 }
 
 
-def time_course(result: Any, row: int, raster: tuple[Ints, Floats] | None, ax: Any) -> Any:
+def time_course(
+    result: "TimeResolved", row: int, raster: tuple[Ints, Floats] | None, ax: Any
+) -> Any:
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -71,7 +76,7 @@ def time_course(result: Any, row: int, raster: tuple[Ints, Floats] | None, ax: A
     return ax
 
 
-def histograms(result: Any, row: int, as_rates: bool, ax: Any) -> Any:
+def histograms(result: "IntervalHistograms", row: int, as_rates: bool, ax: Any) -> Any:
     ax = axes(ax, "Lag (ms)", "Rate after a spike (Hz)" if as_rates else "Count")
     edges = 1000 * result.edges.magnitude
     for name, (label, color) in _HISTOGRAMS.items():
@@ -95,7 +100,7 @@ def histograms(result: Any, row: int, as_rates: bool, ax: Any) -> Any:
     return ax
 
 
-def responses(result: Any, fits: list[Any] | None, ax: Any) -> Any:
+def responses(result: "Responses", fits: "list[Latency] | None", ax: Any) -> Any:
     ax, t = axes(ax, _FROM_EVENT, "Rate (Hz)"), result.times.magnitude
     colors = dict(zip(dict.fromkeys(result.groups), cycle(PALETTE))) | dict(COLORS)
     styles = dict(zip(dict.fromkeys(result.conditions), cycle(["-", "--", ":", "-."])))
@@ -120,7 +125,7 @@ def responses(result: Any, fits: list[Any] | None, ax: Any) -> Any:
     return ax
 
 
-def latency(fit: Any, ax: Any) -> Any:
+def latency(fit: "Latency", ax: Any) -> Any:
     ax = axes(ax, _FROM_EVENT, "Rate (Hz)")
     ax.plot(fit.times.magnitude, fit.rates.magnitude, ".", color=BLUE)
     if not fit.reason:
@@ -129,7 +134,7 @@ def latency(fit: Any, ax: Any) -> Any:
     return ax
 
 
-def _ramp(ax: Any, fit: Any, color: str) -> None:
+def _ramp(ax: Any, fit: "Latency", color: str) -> None:
     onset, level = float(fit.latency), float(fit.baseline)
     t = np.array([fit.times.magnitude[0], onset, fit.times.magnitude[-1]])
     ax.plot(t, level + float(fit.slope) * np.maximum(t - onset, 0), color=INK, lw=0.8, zorder=3)
@@ -137,7 +142,7 @@ def _ramp(ax: Any, fit: Any, color: str) -> None:
     ax.errorbar(onset, level, xerr=reach, fmt="o", color=color, mec=INK, capsize=3, zorder=4)
 
 
-def stimuli(result: Any, row: int, ax: Any) -> Any:
+def stimuli(result: "StimulusResponses", row: int, ax: Any) -> Any:
     ax = axes(ax, "Stimulus", "Rate over baseline (Hz)")
     places, effective = np.arange(len(result.stimuli)), result.effective[row]
     for shown, color, label in (

@@ -5,7 +5,7 @@ from typing import Any
 
 from neo_lv._core.firing_types import TYPES, UNCLASSIFIED
 from neo_lv._core.measures import MEASURES
-from neo_lv._core.text import shortened
+from neo_lv._plumbing.text import shortened
 
 # From the palette of Okabe and Ito, which stays distinct in every common kind of colour blindness.
 BLUE, GREEN, VERMILION, GREY, INK = "#0072B2", "#009E73", "#D55E00", "#999999", "#222222"

@@ -7,10 +7,10 @@ import neo
 import numpy as np
 import quantities as pq
 
-from neo_lv._core import limits
 from neo_lv._core.arrays import Floats, Seed, generator
-from neo_lv._core.quantity import hertz, positive_seconds, scalar_seconds, seconds
 from neo_lv._errors import InputError, check_count
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.quantity import hertz, positive_seconds, scalar_seconds, seconds
 
 _PROFILE_STEP = 0.001
 

@@ -9,10 +9,10 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from neo_lv._disk import guard
 from neo_lv._errors import AccessError, FileError, warn
-from neo_lv._nwb import guard
-from neo_lv._nwb.overlay import Overlay, read_at
-from neo_lv._nwb.undo import Undo, digest, witnesses
+from neo_lv._nwb.hdf5.overlay import Overlay, read_at
+from neo_lv._nwb.hdf5.undo import Undo, digest, witnesses
 
 UNDO_SUFFIX = ".neo_lv-undo"
 _MAX_UNDO_BYTES = 2**34

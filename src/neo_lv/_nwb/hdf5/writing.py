@@ -11,18 +11,18 @@ import h5py
 import numpy as np
 
 from neo_lv._errors import FileError, NeoLVError
-from neo_lv._nwb import hdf5_commit
-from neo_lv._nwb.columns import Change, Column
-from neo_lv._nwb.hdf5 import H5_ERRORS, Hdf5Node
+from neo_lv._nwb.hdf5 import commit
+from neo_lv._nwb.hdf5.overlay import Overlay
+from neo_lv._nwb.hdf5.reading import H5_ERRORS, Hdf5Node
 from neo_lv._nwb.node import texts
-from neo_lv._nwb.overlay import Overlay
 from neo_lv._nwb.tables import Table
+from neo_lv._stamps import Change, Column
 
 
 def write(
     path: Path, descriptor: int, table: str, change: Change, allow_stop: Callable[[], None]
 ) -> None:
-    hdf5_commit.check_no_undo(path)
+    commit.check_no_undo(path)
     overlay = Overlay(descriptor)
     try:
         # The earliest encoding of each new object keeps the file open to old libraries.
@@ -38,7 +38,7 @@ def write(
             "`neo-lv measure` still gives the numbers."
         ) from error
     allow_stop()
-    hdf5_commit.commit(path, descriptor, overlay, allow_stop)
+    commit.commit(path, descriptor, overlay, allow_stop)
 
 
 def _apply(group: h5py.Group, change: Change) -> list[str]:

@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run
 from nwb_files import STANDARD, everything, make_file
-from test_real_files import run
 
 import neo_lv
-from neo_lv._core import progress
+from neo_lv._plumbing import progress
 
 
 def test_version_and_help():
@@ -187,7 +187,7 @@ def test_no_module_of_ours_needs_posix_at_import():
 
 
 def test_kernels_work_where_no_cache_can_be_written():
-    from neo_lv._core.compiled import kernel
+    from neo_lv._plumbing.compiled import kernel
 
     namespace = {}
     exec("def twice(x): return 2 * x", namespace)  # With no file, Numba finds no place for a cache.

@@ -18,7 +18,7 @@ from nwb_files import everything, make_file, make_nwbfile, replace
 
 import neo_lv
 from neo_lv import NeoLVError
-from neo_lv._nwb import hdf5_commit, undo
+from neo_lv._nwb.hdf5 import commit, undo
 from neo_lv._remote import names
 from neo_lv._survey.listing import list_files
 
@@ -144,7 +144,7 @@ def interrupted(path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(type(path), "unlink", lambda *_, **__: None)
         neo_lv.annotate(path)
-    record = hdf5_commit.undo_path(path).read_bytes()
+    record = commit.undo_path(path).read_bytes()
     return original[:4096] + path.read_bytes()[4096:], record, original
 
 
@@ -157,10 +157,10 @@ def test_undo_files(path, interrupted, data):
     )
     is_resealed = data.draw(st.booleans())  # Then the checksum does not hide the parser from us.
     path.write_bytes(broken)
-    hdf5_commit.undo_path(path).write_bytes(
+    commit.undo_path(path).write_bytes(
         changed[:-32] + undo.digest(changed[:-32]) if is_resealed else changed
     )
-    hdf5_commit.repair(path)
+    commit.repair(path)
     if changed == record:
         assert path.read_bytes() == original
     elif not is_resealed:

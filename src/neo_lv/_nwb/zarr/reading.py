@@ -17,10 +17,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from neo_lv._core import limits
 from neo_lv._errors import FileError, InputError, NeoLVError
-from neo_lv._nwb import zarr_codecs
 from neo_lv._nwb.node import Node
+from neo_lv._nwb.zarr import codecs
+from neo_lv._plumbing import limits
 
 _DAMAGE = (
     *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError),
@@ -110,7 +110,7 @@ class Hierarchy:
                 yield key
                 if key.endswith((".zarray", "zarr.json")) and "shape" in metadata:
                     # Only the chunk grid matters here, so any type of data will do.
-                    array = zarr_codecs.layout({**metadata, "dtype": "u1", "data_type": "uint8"})
+                    array = codecs.layout({**metadata, "dtype": "u1", "data_type": "uint8"})
                     for index in product(*_grid(array.shape, array.chunks)):
                         if ".." in (chunk := array.key(index)):
                             raise ValueError("a key leads out of the store")
@@ -134,9 +134,9 @@ class ZarrNode(Node):
             self._attributes = dict(self._metadata.get("attributes", {}))
 
     @cached_property
-    def _layout(self) -> zarr_codecs.Layout:
+    def _layout(self) -> codecs.Layout:
         with _reading(self.where):
-            return zarr_codecs.layout(self._metadata)
+            return codecs.layout(self._metadata)
 
     @property
     def shape(self) -> tuple[int, ...] | None:

@@ -6,9 +6,11 @@ Quantities are known by what they can do, so that a job on a file never imports 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from neo_lv._core.arrays import Floats
 from neo_lv._errors import InputError, InputTypeError
+
+Floats = NDArray[np.float64]
 
 _scales: dict[tuple[Any, str], float] = {}
 

@@ -7,30 +7,13 @@ import numpy as np
 import pandas as pd
 import pynwb
 import pytest
-from click.testing import CliRunner
+from commands import run
 from nwb_files import STANDARD, contents, read
+from real_files import ALIGNED, FILES, HUMAN, MONKEY, MOUSE
 
 import neo_lv
-from neo_lv._cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-
-MOUSE = "000006/sub-anm372904_ses-20170619.nwb"
-MONKEY = "000140/sub-Jenkins_ses-small_desc-test_ecephys.nwb"
-HUMAN = "000207/sub-4_ses-4_ecephys+image.nwb"
-FILES = [
-    *(MOUSE, MONKEY, HUMAN, "synthetic/ecephys_tutorial_v2.5.0.nwb"),
-    *("000006/sub-anm372904_ses-20170615.nwb", "000006/sub-anm372904_ses-20170616.nwb"),
-]
-ALIGNED = {
-    MONKEY: "--align trials/move_onset_time --window -0.25 0.45",
-    MOUSE: "--align trials/cue_start_time --relative-to start_time --window -3 1",
-    HUMAN: "--align encoding_table/start_time --window -0.5 2",
-}
-
-
-def run(*arguments):
-    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
 def attempt(function, path):

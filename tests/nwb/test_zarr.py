@@ -14,7 +14,7 @@ from nwb_files import everything, make_file, read
 
 import neo_lv
 from neo_lv import NeoLVError
-from neo_lv._nwb.zarr import FolderStore, Hierarchy, ZarrNode
+from neo_lv._nwb.zarr.reading import FolderStore, Hierarchy, ZarrNode
 
 HAS_ZARR_3 = not zarr.__version__.startswith("2")
 

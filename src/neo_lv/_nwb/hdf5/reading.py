@@ -10,9 +10,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from neo_lv._core import limits
 from neo_lv._errors import AccessError, FileError, InputError, NeoLVError
 from neo_lv._nwb.node import Node
+from neo_lv._plumbing import limits
 
 # What h5py raises on a damaged file.
 H5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError, SystemError)

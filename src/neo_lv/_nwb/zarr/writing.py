@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from neo_lv._disk import journal
 from neo_lv._errors import FileError, import_extra
-from neo_lv._nwb import zarr_commit
-from neo_lv._nwb.columns import Change, Column
 from neo_lv._nwb.node import texts
-from neo_lv._nwb.zarr import FolderStore, Hierarchy, ZarrNode, key_of
+from neo_lv._nwb.zarr.reading import FolderStore, Hierarchy, ZarrNode, key_of
+from neo_lv._stamps import Change, Column
 
 Documents = dict[str, Any]  # JSON documents by key.
 
@@ -22,7 +22,7 @@ def write(store: Path, table: str, change: Change, allow_stop: Callable[[], None
     hierarchy = Hierarchy(FolderStore(store, str(store)))
     is_2 = hierarchy.format == 2
     ids = ZarrNode(hierarchy, f"{table}/id")
-    contents: dict[str, zarr_commit.Content] = {}
+    contents: dict[str, journal.Content] = {}
     documents: Documents = {}
     for column in change.add:
         attributes = {
@@ -47,7 +47,7 @@ def write(store: Path, table: str, change: Change, allow_stop: Callable[[], None
     gone = [key_of(table, name) for name in change.remove]
     contents |= _consolidated(store, is_2, documents, gone)
     contents |= {key: None for key in gone if key not in contents}
-    zarr_commit.commit(store, contents, allow_stop)
+    journal.commit(store, contents, allow_stop)
 
 
 def _consolidated(store: Path, is_2: bool, changed: Documents, gone: list[str]) -> dict[str, bytes]:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from neo_lv._nwb.overlay import PAGE, read_at
+from neo_lv._nwb.hdf5.overlay import PAGE, read_at
 
 _MAGIC = b"neo_lv undo 1\n"
 _HEADER = struct.Struct("<QQ32s32s")  # Old size, new size, digests of the tail and the witnesses.

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from commands import run
 from nwb_files import make_file
-from test_real_files import ALIGNED, run
+from real_files import ALIGNED
 
 import neo_lv
 

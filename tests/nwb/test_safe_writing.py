@@ -19,7 +19,8 @@ from nwb_files import contents, everything, make_file, read
 
 import neo_lv
 from neo_lv import NeoLVError, NeoLVWarning
-from neo_lv._nwb import guard, hdf5_commit, overlay
+from neo_lv._disk import guard
+from neo_lv._nwb.hdf5 import commit, overlay
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and POSIX signals")
 
@@ -256,7 +257,7 @@ def test_the_work_follows_the_table_not_the_file(path, monkeypatch):
 @pytest.mark.parametrize("fault", ["foreign", "stale", "damaged"])
 def test_an_undo_that_does_not_fit_is_never_applied(fault, fresh, tmp_path, trains):
     path, _ = half_written(fresh)
-    place = hdf5_commit.undo_path(path) if path.is_file() else path / ".neo_lv-undo"
+    place = commit.undo_path(path) if path.is_file() else path / ".neo_lv-undo"
     kept = shutil.move(place, tmp_path / "kept")
     path = fresh()
     if fault == "foreign":

@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run
 from nwb_files import everything, make_file
-from test_real_files import run
 
 import neo_lv
 from neo_lv import NeoLVError
@@ -166,7 +166,7 @@ def test_someone_else_s_results_are_not_replaced(folder, survey, tmp_path):
 
 
 def test_a_task_uses_one_thread(folder, survey, monkeypatch):
-    from neo_lv._core import parallel
+    from neo_lv._plumbing import parallel
 
     seen, n_threads = set(), parallel.n_threads
     monkeypatch.setenv("NEO_LV_THREADS", "8")

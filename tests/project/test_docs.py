@@ -9,14 +9,14 @@ from pathlib import Path
 import jupytext
 import matplotlib.pyplot as plt
 import pytest
+from commands import run
 from ruamel.yaml import YAML
-from test_real_files import run
 
 import neo_lv
 from neo_lv._core.cleaning import FLAGS
 from neo_lv._core.measures import MEASURES
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 # Released names. Add to this list; never take from it.
 PUBLIC = """

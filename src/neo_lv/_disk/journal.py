@@ -1,4 +1,4 @@
-"""Replacing several files and folders of a Zarr store, all or nothing.
+"""Replacing several files and folders of a store, all or nothing.
 
 New content is first built in a journal folder inside the store. Once its plan is written, each
 item is moved into place and what it displaces is kept. Removing the plan is the moment of commit.
@@ -12,8 +12,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from neo_lv._disk import guard
 from neo_lv._errors import FileError, warn
-from neo_lv._nwb import guard
 
 JOURNAL = ".neo_lv-undo"
 

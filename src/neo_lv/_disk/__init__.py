@@ -1,0 +1,1 @@
+"""Writing to disk without harm, whatever the format."""

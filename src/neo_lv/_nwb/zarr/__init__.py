@@ -1,0 +1,1 @@
+"""NWB in Zarr stores."""

@@ -1,0 +1,1 @@
+"""What every layer needs and none is about: units, limits, threads, compiling and text."""
