@@ -1,20 +1,29 @@
 """Which firing type is each unit?"""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neo_lv._analysis.measuring import measure
+from neo_lv._analysis.measuring import measure_settings, table_step
 from neo_lv._analysis.results import unit_table
-from neo_lv._analysis.sequences import is_sequence_table, protocol_name, protocol_of, sequences
+from neo_lv._analysis.sequences import (
+    is_sequence_table,
+    protocol_name,
+    protocol_of,
+    sequences,
+    sequences_step,
+)
 from neo_lv._core import uncut
 from neo_lv._core.arrays import Floats, Ints, Seed
 from neo_lv._core.firing_types import MIN_PAIRS, UNCLASSIFIED, Model, fitted_rule, model_rule
 from neo_lv._core.measures import MEASURES, chosen
 from neo_lv._errors import InputError
-from neo_lv._sources.recording import Recording
+from neo_lv._sources.recording import Recording, Step, together
 from neo_lv._sources.tables import flagged, groups_of, numeric_column, table_column
+from neo_lv._types import Time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +37,7 @@ def classify(
     fit_on: Any = None,
     protocol: str | None = None,
     rng: Seed = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Type each unit by its LV: quasi-regular, likely random or clumpy-bursty.
 
     A unit with fewer than 99 pairs of intervals is ``unclassified``. The cutoffs are the
@@ -114,35 +123,39 @@ def with_lv(measures: Any) -> list[str]:
     return [m.name for m in chosen(names if "lv" in names else ["lv", *names])]
 
 
-def measure_and_type(
+def typed_step(
     recording: Recording,
     measures: Any,
     *,
     protocol: str | None = None,
     columns: Sequence[str] = (),
     ddof: int = 1,
-    R: Any = 0.005,
+    R: Time = 0.005,
     **typing: Any,
-) -> "pd.DataFrame":
+) -> Step[pd.DataFrame]:
     """Whole-train measures, with types from `classify(**typing)`, by a protocol if one is named."""
     facts: dict[str, Any] = {
         k: recording.column(v)
         for k, v in typing.items()
         if k in ("by", "fit_on") and isinstance(v, str)
     }
-    named = {key: typing[key] for key in facts}
     columns = list(dict.fromkeys([*columns, *_names(typing.get("by"))]))
-    rows = measure(recording, measures=with_lv(measures), columns=columns, ddof=ddof, R=R)
-    if protocol is None:
-        rows = classify(rows, **typing | facts)
-    else:
-        typed = classify(sequences(recording, protocol=protocol, measures="lv"), **typing | facts)
-        rows["lv_sequences"] = typed["lv"].to_numpy()
-        for name in ("n_sequences", "firing_type", "firing_type_confidence"):
-            rows[name] = typed[name].to_numpy()
-        rows.attrs |= {key: typed.attrs[key] for key in ("by", "fit_on", "typing", "protocol")}
-    rows.attrs |= named
-    return rows
+    steps = [table_step(recording, with_lv(measures), measure_settings(ddof, R), columns)]
+    if protocol is not None:
+        steps.append(sequences_step(recording, protocol=protocol, measures="lv"))
+
+    def assemble(tables: list[pd.DataFrame]) -> pd.DataFrame:
+        rows = typed = classify(tables[-1], **typing | facts)
+        if protocol is not None:
+            rows = tables[0]
+            rows["lv_sequences"] = typed["lv"].to_numpy()
+            for name in ("n_sequences", "firing_type", "firing_type_confidence"):
+                rows[name] = typed[name].to_numpy()
+            rows.attrs |= {key: typed.attrs[key] for key in ("by", "fit_on", "typing", "protocol")}
+        rows.attrs |= {key: typing[key] for key in facts}
+        return rows
+
+    return together(*steps).then(assemble)
 
 
 def _names(*arguments: Any) -> list[str]:
@@ -153,13 +166,13 @@ def _described(argument: Any) -> str | None:
     return argument if argument is None or isinstance(argument, str) else "given per unit"
 
 
-def _optional(table: "pd.DataFrame", name: str, default: Any) -> Floats:
+def _optional(table: pd.DataFrame, name: str, default: Any) -> Floats:
     if name in table.columns:
         return numeric_column(table, name, name)
     return np.broadcast_to(default, len(table))
 
 
-def _typable_lv(units: "pd.DataFrame") -> Floats:
+def _typable_lv(units: pd.DataFrame) -> Floats:
     lv = numeric_column(units, "lv", "lv")
     if ((lv < 0) | (lv > 3 + 1e-9)).any():
         raise InputError(
@@ -170,7 +183,7 @@ def _typable_lv(units: "pd.DataFrame") -> Floats:
     return np.where(n_pairs >= MIN_PAIRS, lv, np.nan)
 
 
-def _mask(units: "pd.DataFrame", fit_on: Any) -> Any:
+def _mask(units: pd.DataFrame, fit_on: Any) -> Any:
     if fit_on is None:
         return True
     marks = table_column(units, fit_on, "fit_on")
@@ -181,7 +194,7 @@ def _mask(units: "pd.DataFrame", fit_on: Any) -> Any:
     return marks == 1
 
 
-def _groups(units: "pd.DataFrame", by: Any) -> dict[Any, Ints]:
+def _groups(units: pd.DataFrame, by: Any) -> dict[Any, Ints]:
     return (
         {None: np.arange(len(units))}
         if by is None
@@ -189,7 +202,7 @@ def _groups(units: "pd.DataFrame", by: Any) -> dict[Any, Ints]:
     )
 
 
-def _per_unit(table: "pd.DataFrame") -> "pd.DataFrame":
+def _per_unit(table: pd.DataFrame) -> pd.DataFrame:
     """One row per unit from its sequences. A unit with none keeps its row."""
     attrs, summary = dict(table.attrs), protocol_of(table).summary
     ids = attrs.pop("unit_ids", None)

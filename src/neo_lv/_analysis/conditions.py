@@ -1,5 +1,7 @@
 """Does a measure depend on what is going on, such as a stimulus being present?"""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import Any, Unpack
@@ -15,20 +17,22 @@ from neo_lv._core.sequences import opening
 from neo_lv._errors import InputError, check_count
 from neo_lv._plumbing import limits
 from neo_lv._sources.intervals import as_periods
-from neo_lv._sources.opening import Reading, open_recording
-from neo_lv._sources.recording import Recording
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading
+from neo_lv._sources.recording import Recording, each
 from neo_lv._sources.tables import per_row
+from neo_lv._types import Spikes, Time
 
 
 def compare_conditions(
-    source: Any,
+    source: Spikes,
     conditions: Mapping[str, Any],
     *,
     measures: str | Iterable[str] | None = None,
     join: bool = False,
     length: int | None = None,
     ddof: int = 1,
-    R: Any = 0.005,
+    R: Time = 0.005,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """Measure each unit in each of several sets of periods. Shinomoto et al. (2005), Figure 5.
@@ -77,7 +81,7 @@ def compare_conditions(
             parts = (cleaning.joined(part) if join else part for part in parts)
             return [calculator.gather(opening(part, length) if length else part) for part in parts]
 
-        gathered = recording.map(gather)
+        gathered = recording.run(each(gather))
     columns = {
         (condition, name): values
         for i, condition in enumerate(conditions)
@@ -105,7 +109,7 @@ def compare_conditions(
 
 def _per_unit(recording: Recording, name: str, given: Any) -> list[Floats]:
     def merged(rows: Any) -> Floats:
-        return periods.union(as_periods(rows, recording.root, f"The condition {name!r}"))
+        return periods.union(as_periods(rows, recording.source.root, f"The condition {name!r}"))
 
     if isinstance(given, pd.Series):
         return [merged(rows) for rows in per_row(given, recording.ids, repr(name))]

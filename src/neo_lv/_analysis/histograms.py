@@ -1,5 +1,7 @@
 """Which firing patterns hide in a unit's autocorrelation?"""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -14,8 +16,11 @@ from neo_lv._core.lags import HISTOGRAMS
 from neo_lv._errors import InputError, check_choice, check_confidence, check_count, warn
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import positive_seconds
-from neo_lv._sources.opening import Reading, open_recording
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading, nested_options
+from neo_lv._sources.recording import Recording, Step
 from neo_lv._sources.tables import plain
+from neo_lv._types import Spikes, Time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,9 +63,9 @@ class IntervalHistograms(Result):
     """The spikes after which the unit was still observed at each lag."""
     shuffled: dict[str, ShuffleControl]
     """The controls of ``autocorrelation``, ``cih`` and ``tcih``; empty if not asked for."""
-    selected_time: "pq.Quantity"
+    selected_time: pq.Quantity
     """Per unit."""
-    edges: "pq.Quantity"
+    edges: pq.Quantity
     unit_ids: tuple[Any, ...]
     annotations: dict[str, Any]
     chance: Floats | None = None
@@ -74,13 +79,13 @@ class IntervalHistograms(Result):
             f"selected time {a['selected_time']}, {a['n_shuffles']} shuffles)"
         )
 
-    def rates(self, histogram: str = "autocorrelation") -> "pq.Quantity":
+    def rates(self, histogram: str = "autocorrelation") -> pq.Quantity:
         """A histogram as a firing rate: counts per reference spike and second."""
         check_choice("histogram", histogram, HISTOGRAMS)
         seconds = self.n_reference[histogram][:, None] * self.annotations["bin_size"]
         return with_units(ratio(getattr(self, histogram), seconds), "Hz")
 
-    def features(self) -> "pd.DataFrame":
+    def features(self) -> pd.DataFrame:
         """The features of Coyle's Table I, one row per unit, in seconds.
 
         ``pattern`` is ``early peak then trough``, ``repeated peaks``, ``single peak``,
@@ -117,7 +122,7 @@ class IntervalHistograms(Result):
         }
         return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
 
-    def to_dataframe(self) -> "pd.DataFrame":
+    def to_dataframe(self) -> pd.DataFrame:
         """One row per unit and bin, with lags in seconds."""
         cells = {name: getattr(self, name) for name in HISTOGRAMS}
         for name, control in self.shuffled.items():
@@ -135,11 +140,11 @@ class IntervalHistograms(Result):
 
 
 def interval_histograms(
-    source: Any,
+    source: Spikes,
     *,
     selected_time: Any = _SELECTED_TIME,
-    bin_size: Any = 0.01,
-    max_lag: Any = 1.0,
+    bin_size: Time = 0.01,
+    max_lag: Time = 1.0,
     n_shuffles: int = 0,
     confidence_level: float = 0.95,
     rng: Seed = None,
@@ -167,6 +172,22 @@ def interval_histograms(
     >>> found.autocorrelation, found.cih, found.tcih
     (array([[1, 3, 0, 2]]), array([[1, 1, 0, 1]]), array([[0, 1, 0, 0]]))
     """
+    with open_recording(source, **reading) as recording:
+        step = histograms_step(
+            recording, selected_time, bin_size, max_lag, n_shuffles, confidence_level, rng
+        )
+        return recording.run(step)
+
+
+def histograms_step(
+    recording: Recording,
+    selected_time: Any,
+    bin_size: Time,
+    max_lag: Time,
+    n_shuffles: int,
+    confidence_level: float,
+    rng: Seed,
+) -> Step[IntervalHistograms]:
     size, reach = positive_seconds(bin_size, "bin_size"), positive_seconds(max_lag, "max_lag")
     n_bins = n_lag_bins(size, reach)
     if isinstance(selected_time, str):
@@ -185,63 +206,69 @@ def interval_histograms(
         )
     seed = int(generator(rng).integers(2**53))
 
-    with open_recording(source, **reading) as recording:
-        n_units = len(recording)
-        results.check_cells(n_units, n_bins)
-        counts, exposure = (
-            np.empty((4, n_units, n_bins), np.int64),
-            np.empty((n_units, n_bins), np.int64),
-        )
-        n_reference, selected = np.empty((4, n_units), np.int64), np.empty(n_units)
-        chance = np.empty((n_units, n_bins))
-        shape = (3 if n_shuffles else 0, n_units, n_bins)
-        controls = lags.Control(*np.empty((3, *shape)), np.empty(shape, bool))  # type: ignore[call-arg]
-
-        def fill(row: int, train: Train) -> None:
-            selected[row] = _auto(train, size, n_bins) if selected_time == "auto" else selected_time
-            found = lags.count_lags(train, selected[row], size, n_bins)
-            counts[:, row], n_reference[:, row], exposure[row] = found
-            chance[row] = lags.chance_counts(train, found.exposure, size)
-            if n_shuffles:
-                random = np.random.default_rng([seed, row])  # Its own, whichever thread runs it.
-                control = lags.shuffle_control(
-                    train, selected[row], size, found.counts, n_shuffles, confidence_level, random
-                )
-                for whole, part in zip(controls, control, strict=True):
-                    whole[:, row] = part
-
-        recording.map(fill)
-    if n_uneven := np.sum(np.ptp(_grid_weights(chance, exposure), axis=1) > 0.1):
-        warn(
-            f"{recording.name}: the spike times of {n_uneven} units lie on a grid that does not "
-            "divide bin_size, so the counts ripple from bin to bin. features() allows for that; "
-            "for smooth counts, make bin_size a multiple of the sampling period."
-        )
-    return IntervalHistograms(
-        **dict(zip(HISTOGRAMS, counts, strict=True)),
-        n_reference=dict(zip(HISTOGRAMS, n_reference, strict=True)),
-        exposure=exposure,
-        chance=chance,
-        shuffled={
-            name: ShuffleControl(*parts)
-            for name, *parts in zip(HISTOGRAMS[1:], *controls, strict=False)
-        },
-        selected_time=with_units(selected, "s"),
-        edges=edges_of(size, n_bins),
-        unit_ids=results.unit_ids(recording),
-        annotations=results.provenance(
-            recording,
-            selected_time=selected_time,
-            bin_size=size,
-            max_lag=reach,
-            n_shuffles=int(n_shuffles),
-            confidence_level=confidence_level,
-            rng=plain(rng) if isinstance(rng, int | np.integer | None) else "a generator",
-        ),
+    n_units = len(recording)
+    results.check_cells(n_units, n_bins)
+    counts, exposure = (
+        np.empty((4, n_units, n_bins), np.int64),
+        np.empty((n_units, n_bins), np.int64),
     )
+    n_reference, selected = np.empty((4, n_units), np.int64), np.empty(n_units)
+    chance = np.empty((n_units, n_bins))
+    shape = (3 if n_shuffles else 0, n_units, n_bins)
+    controls = lags.Control(*np.empty((3, *shape)), np.empty(shape, bool))  # type: ignore[call-arg]
+
+    def fill(row: int, train: Train) -> None:
+        selected[row] = _auto(train, size, n_bins) if selected_time == "auto" else selected_time
+        found = lags.count_lags(train, selected[row], size, n_bins)
+        counts[:, row], n_reference[:, row], exposure[row] = found
+        chance[row] = lags.chance_counts(train, found.exposure, size)
+        if n_shuffles:
+            random = np.random.default_rng([seed, recording.rows[row]])  # Its own, on any thread.
+            control = lags.shuffle_control(
+                train, selected[row], size, found.counts, n_shuffles, confidence_level, random
+            )
+            for whole, part in zip(controls, control, strict=True):
+                whole[:, row] = part
+
+    def assemble(*_: Any) -> IntervalHistograms:
+        if n_uneven := np.sum(np.ptp(_grid_weights(chance, exposure), axis=1) > 0.1):
+            warn(
+                f"{recording.name}: the spike times of {n_uneven} units lie on a grid that does "
+                "not divide bin_size, so the counts ripple from bin to bin. features() allows for "
+                "that; for smooth counts, make bin_size a multiple of the sampling period."
+            )
+        return IntervalHistograms(
+            **dict(zip(HISTOGRAMS, counts, strict=True)),
+            n_reference=dict(zip(HISTOGRAMS, n_reference, strict=True)),
+            exposure=exposure,
+            chance=chance,
+            shuffled={
+                name: ShuffleControl(*parts)
+                for name, *parts in zip(HISTOGRAMS[1:], *controls, strict=False)
+            },
+            selected_time=with_units(selected, "s"),
+            edges=edges_of(size, n_bins),
+            unit_ids=results.unit_ids(recording),
+            annotations=results.provenance(
+                recording,
+                selected_time=selected_time,
+                bin_size=size,
+                max_lag=reach,
+                n_shuffles=int(n_shuffles),
+                confidence_level=confidence_level,
+                rng=plain(rng) if isinstance(rng, int | np.integer | None) else "a generator",
+            ),
+        )
+
+    return Step(fill, assemble)
 
 
-def edges_of(bin_size: float, n_bins: int) -> "pq.Quantity":
+def nested_histograms(recording: Recording, options: Any) -> Step[IntervalHistograms]:
+    """For the `histograms=` argument of a larger job."""
+    return histograms_step(recording, **nested_options(options, "histograms", interval_histograms))
+
+
+def edges_of(bin_size: float, n_bins: int) -> pq.Quantity:
     return with_units(bin_size * np.arange(n_bins + 1), "s")
 
 

@@ -1,5 +1,7 @@
 """How irregularly does each unit fire?"""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Unpack
@@ -12,29 +14,32 @@ from neo_lv._core.measures import Calculator, Settings, chosen
 from neo_lv._core.sums import lv_if_tidy
 from neo_lv._errors import InputError, check_count, warn
 from neo_lv._plumbing.quantity import scalar_seconds
-from neo_lv._sources.from_arrays import ArrayRecording, is_plain_seconds
-from neo_lv._sources.opening import Reading, open_recording
-from neo_lv._sources.recording import Recording, flag_words
+from neo_lv._sources.kinds.arrays import Arrays, is_plain_seconds
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading
+from neo_lv._sources.recording import Recording, Step
+from neo_lv._sources.watching import Flags, flag_words, warn_of_flags
+from neo_lv._types import Periods, Spikes, Time
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def measure(
-    source: Any,
+    source: Spikes,
     *,
     measures: str | Iterable[str] | None = None,
-    intervals: Any = None,
+    intervals: Periods | None = None,
     unsorted: str = "split",
-    time_unit: Any = "s",
+    time_unit: str | Time = "s",
     table: str | None = None,
     keep_invalid: bool = False,
-    min_interval: Any = 0.0,
+    min_interval: Time = 0.0,
     columns: str | Iterable[str] = (),
     join: bool = False,
     ddof: int = 1,
-    R: Any = 0.005,
-) -> "pd.DataFrame":
+    R: Time = 0.005,
+) -> pd.DataFrame:
     """Measure every unit of a source.
 
     Parameters
@@ -99,36 +104,47 @@ def measure(
         keep_invalid=keep_invalid,
         min_interval=min_interval,
     ) as recording:
-        extra = carried(recording, columns)
-        values = unit_measures(recording, names, *settings, join=join)
+        return recording.run(table_step(recording, names, settings, columns, join))
+
+
+def table_step(
+    recording: Recording,
+    names: list[str],
+    settings: Settings,
+    columns: str | Iterable[str] = (),
+    join: bool = False,
+) -> Step[pd.DataFrame]:
+    extra = carried(recording, columns)
     attrs = provenance(recording, **settings._asdict(), join=bool(join))
-    return unit_table(recording.ids, beside(values, extra), attrs)
-
-
-def unit_measures(
-    recording: Recording, names: list[str], ddof: int, R: float, join: bool = False
-) -> dict[str, np.ndarray]:
-    """The columns of `measure`, without pandas, which a survey's workers need not import."""
-    calculator = Calculator(chosen([*names, "lv"]), Settings(ddof, R))  # LV tells of short runs.
-    gathered = recording.map(lambda _, t: calculator.gather(cleaning.joined(t) if join else t))
-    columns = calculator.columns(gathered)
-    short = _short_runs(recording, columns)
-    flags = [flag_words(a | b) for a, b in zip(recording.flags, short, strict=True)]
-    wanted = {name: columns[name] for name in (*names, "n_isi", "n_pairs")}
-    return wanted | {"isi_flags": np.array(flags, object)}
-
-
-def _short_runs(recording: Recording, columns: dict[str, np.ndarray]) -> list[frozenset[str]]:
-    none, short = frozenset[str](), frozenset(["short_runs"])
-    flags = [short if x else none for x in uncut.is_shifted(columns["lv"], columns["lv_uncut"])]
-    # In a handful of pairs, chance alone moves LV as much.
-    recording.warn_of(
-        [f if n >= 20 else none for f, n in zip(flags, columns["n_pairs"], strict=True)]
+    return columns_step(recording, names, settings, join).then(
+        lambda values: unit_table(recording.ids, beside(values, extra), attrs)
     )
-    return flags
 
 
-def measure_settings(ddof: int, R: Any) -> Settings:
+def columns_step(
+    recording: Recording, names: list[str], settings: Settings, join: bool = False
+) -> Step[dict[str, np.ndarray]]:
+    """The columns of `measure`, without pandas, which a survey's workers need not import."""
+    calculator = Calculator(chosen([*names, "lv"]), settings)  # LV tells of short runs.
+
+    def assemble(gathered: list[Any], flags: list[Flags]) -> dict[str, np.ndarray]:
+        columns, short = calculator.columns(gathered), Flags(["short_runs"])
+        is_short = uncut.is_shifted(columns["lv"], columns["lv_uncut"])
+        if is_short.any():
+            flags = [own | short if x else own for own, x in zip(flags, is_short, strict=True)]
+            is_clear = is_short & (columns["n_pairs"] >= 20)  # In fewer, chance moves LV as much.
+            warn_of_flags(
+                recording.name, recording.ids, [short if x else Flags() for x in is_clear]
+            )
+        wanted = {name: columns[name] for name in (*names, "n_isi", "n_pairs")}
+        return wanted | {"isi_flags": np.array(list(map(flag_words, flags)), object)}
+
+    return Step(
+        lambda _, train: calculator.gather(cleaning.joined(train) if join else train), assemble
+    )
+
+
+def measure_settings(ddof: int, R: Time) -> Settings:
     check_count("ddof", ddof, 0, 1)
     refractoriness = scalar_seconds(R, "R")
     if not 0 <= refractoriness < 1:
@@ -146,7 +162,7 @@ def beside(ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray]) -> dict[s
     return ours | {f"source_{name}" if name in ours else name: v for name, v in theirs.items()}
 
 
-def lv(train: Any, **reading: Unpack[Reading]) -> float:
+def lv(train: Spikes, **reading: Unpack[Reading]) -> float:
     """The local variation of one train, from its spike times.
 
     The mean of 3 (a - b)² / (a + b)² over neighbouring intervals a and b: 0 for a regular
@@ -164,7 +180,7 @@ def lv(train: Any, **reading: Unpack[Reading]) -> float:
     return _of_one_train("lv", train, Settings(), reading)
 
 
-def ir(train: Any, **reading: Unpack[Reading]) -> float:
+def ir(train: Spikes, **reading: Unpack[Reading]) -> float:
     """The irregularity IR of one train, from its spike times.
 
     The mean of abs(ln b - ln a) over neighbouring intervals: 2 ln 2 for a Poisson train.
@@ -176,7 +192,7 @@ def ir(train: Any, **reading: Unpack[Reading]) -> float:
     return _of_one_train("ir", train, Settings(), reading)
 
 
-def cv(train: Any, *, ddof: int = 1, **reading: Unpack[Reading]) -> float:
+def cv(train: Spikes, *, ddof: int = 1, **reading: Unpack[Reading]) -> float:
     """The coefficient of variation of one train, from its spike times.
 
     The SD of the intervals over their mean, with n - 1 in the variance as in Shinomoto, Shima &
@@ -188,7 +204,7 @@ def cv(train: Any, *, ddof: int = 1, **reading: Unpack[Reading]) -> float:
     return _of_one_train("cv", train, measure_settings(ddof, 0), reading)
 
 
-def cv2(train: Any, **reading: Unpack[Reading]) -> float:
+def cv2(train: Spikes, **reading: Unpack[Reading]) -> float:
     """The local coefficient of variation CV2 of one train, from its spike times.
 
     The mean of 2 abs(a - b) / (a + b) over neighbouring intervals: 1 for a Poisson train.
@@ -200,7 +216,7 @@ def cv2(train: Any, **reading: Unpack[Reading]) -> float:
     return _of_one_train("cv2", train, Settings(), reading)
 
 
-def lvr(train: Any, *, R: Any = 0.005, **reading: Unpack[Reading]) -> float:
+def lvr(train: Spikes, *, R: Time = 0.005, **reading: Unpack[Reading]) -> float:
     """The revised local variation LvR of one train, from its spike times.
 
     The mean of 3 (a - b)² / (a + b)² (1 + 4R / (a + b)) over neighbouring intervals. A plain
@@ -213,24 +229,22 @@ def lvr(train: Any, *, R: Any = 0.005, **reading: Unpack[Reading]) -> float:
 
 
 def _of_one_train(name: str, train: Any, settings: Settings, reading: Reading) -> float:
-    calculator = Calculator(chosen([name, "lv"]), settings)
     with open_recording([train] if _is_empty_list(train) else train, **reading) as recording:
         if len(recording) != 1:
             raise InputError(
                 f"neo_lv.{name} takes one train, and this source has {len(recording)} units. "
                 "Use neo_lv.measure."
             )
+        step = columns_step(recording, [name], settings)
 
-        def gather(_: int, cleaned: cleaning.Train) -> tuple[float, ...]:
-            if cleaned.flags and isinstance(recording, ArrayRecording):
+        def visit(row: int, cleaned: cleaning.Train) -> Any:
+            if cleaned.flags and isinstance(recording.source, Arrays):
                 _check_not_intervals(name, recording)
-            return calculator.gather(cleaned)
+            return step.visit(row, cleaned)
 
-        (gathered,) = recording.map(gather)
-    columns = calculator.columns(gathered)
-    _short_runs(recording, columns)
+        columns = recording.run(step._replace(visit=visit))
     value = columns[name].item()
-    if np.isnan(value) and "unordered" not in recording.flags[0]:
+    if np.isnan(value) and "unordered" not in columns["isi_flags"][0]:
         warn(f"{name} is NaN: the train is too short. It needs at least three spikes in a row.")
     return value
 
@@ -241,9 +255,9 @@ def _is_empty_list(train: Any) -> bool:
 
 def _check_not_intervals(name: str, recording: Recording) -> None:
     """Elephant's functions of these names take intervals, which rise and fall, or never change."""
-    times = next(recording.units())[0].times.astype(np.float64)
+    times = next(recording.source.units(recording.rows))[0].times.astype(np.float64)
     steps = np.diff(times[np.isfinite(times)])
-    wander = 4 * np.sum(steps < 0) > np.sum(steps != 0) and recording.unsorted != "sort"
+    wander = 4 * np.sum(steps < 0) > np.sum(steps != 0) and recording.options.unsorted != "sort"
     if wander or (len(steps) >= 4 and not steps.any()):
         raise InputError(
             f"neo_lv.{name} takes spike times, and these values do not rise: they look like "

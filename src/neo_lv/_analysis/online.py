@@ -9,7 +9,7 @@ from neo_lv._core.firing_types import MIN_PAIRS, Model, model_rule
 from neo_lv._core.measures import MEASURES, Calculator, Settings
 from neo_lv._core.sums import MOST_BLOCKS, Sums, block_size, block_variance, sums_of
 from neo_lv._plumbing.quantity import seconds
-from neo_lv._sources.recording import flag_words
+from neo_lv._sources.watching import flag_words
 
 _MEMORY = 3  # Spikes: enough for the next pair, and its covariance with the last one.
 

@@ -1,6 +1,10 @@
 """Do the firing types respond differently to an event?"""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -9,9 +13,8 @@ import pandas as pd
 from scipy import special, stats
 
 from neo_lv._analysis import results
-from neo_lv._analysis.classifying import classify
+from neo_lv._analysis.classifying import typed_step
 from neo_lv._analysis.latency import Latency, as_latency
-from neo_lv._analysis.measuring import measure
 from neo_lv._analysis.results import Result, with_units
 from neo_lv._core import onsets, windows
 from neo_lv._core.arrays import EDGE, Bools, Ints, Seed, generator, ratio
@@ -20,10 +23,12 @@ from neo_lv._core.peri_event import Histogram, block_starts
 from neo_lv._errors import InputError, check_choice, check_confidence
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import positive_seconds, span_seconds
-from neo_lv._sources.opening import Reading, open_recording
-from neo_lv._sources.recording import Recording
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading
+from neo_lv._sources.recording import Step, together
 from neo_lv._sources.tables import groups_of, per_row
-from neo_lv._sources.trials import find_trials
+from neo_lv._sources.trials import Trials, find_trials
+from neo_lv._types import Events, Span, Spikes, Time
 
 if TYPE_CHECKING:
     import neo
@@ -66,16 +71,16 @@ class Responses(Result):
     """The group of units, by default the firing type, of each row."""
     conditions: tuple[Any, ...]
     """The condition of each row; ``"all"`` if trials were not divided."""
-    rates: "pq.Quantity"
-    ci_low: "pq.Quantity"
+    rates: pq.Quantity
+    ci_low: pq.Quantity
     """How well these units' mean is known; see `band` in `responses`."""
-    ci_high: "pq.Quantity"
+    ci_high: pq.Quantity
     counts: Ints
     n_observations: Ints
     """Units x trials behind each count."""
-    unit_rates: "pq.Quantity"
+    unit_rates: pq.Quantity
     """Units x bins, over all trials."""
-    times: "pq.Quantity"
+    times: pq.Quantity
     """The centre of each bin."""
     unit_ids: tuple[Any, ...]
     annotations: dict[str, Any]
@@ -156,7 +161,7 @@ class Responses(Result):
         table.insert(0, "condition", [c for c in self.conditions for _ in self.times])
         return table.rename_axis("group")
 
-    def to_neo(self) -> "neo.AnalogSignal":
+    def to_neo(self) -> neo.AnalogSignal:
         """The rates as a signal with a channel for each row, sampled at the bin centres."""
         import neo
 
@@ -241,11 +246,11 @@ class Responses(Result):
 
 
 def responses(
-    source: Any,
+    source: Spikes,
     *,
-    window: Any,
-    bin_size: Any = 0.02,
-    events: Any = None,
+    window: Span,
+    bin_size: Time = 0.02,
+    events: Events | None = None,
     by: Any = None,
     conditions: Any = None,
     trials: Any = None,
@@ -280,60 +285,99 @@ def responses(
     span, size = span_seconds(window, "window"), positive_seconds(bin_size, "bin_size")
     check_confidence(confidence_level)
     check_choice("band", band, ("trials", "poisson"))
-    bins = windows.Bins.over(span, size, size)
     with open_recording(source, **reading) as opened:
         found = find_trials(opened, events, trials, relative_to)
         recording = found.recording
-        divided = {"all": found} if conditions is None else found.by(conditions)
-        # Trials without a condition come last: they count for a unit's own rates alone.
-        members = [np.searchsorted(found.chosen, part.chosen) for part in divided.values()]
-        others = np.setdiff1d(np.arange(len(found.chosen)), np.concatenate(members))
-        order, starts, blocks = _blocks([*members, others])
-        results.check_cells(len(recording), len(bins) * len(blocks))
-        limits.check_size(
-            "Units x blocks of trials x bins",
-            len(recording) * len(starts) * len(bins),
-            limits.MAX_TALLIES,
-            "Use wider bins or fewer conditions.",
-        )
-        groups = _unit_groups(recording, by)
+        if not len(recording):
+            raise InputError(f"{recording.name} has no units, so there is no response to average.")
+        step = responses_step(found, span, size, conditions, band, confidence_level, rng)
+        if by is None:
+            by_labels, typed = recording.run(together(step, typed_step(recording, "lv")))
+            return by_labels(typed["firing_type"].to_numpy())
+        labels = recording.column(by) if isinstance(by, str) else per_row(by, recording.ids, "by")
+        return recording.run(step)(labels)
 
-        def tally(_: int, aligned: windows.Aligned) -> np.ndarray:
-            sums = np.add.reduceat(np.stack([aligned.counts, aligned.seen])[:, order], starts, 1)
-            return sums.astype(np.min_scalar_type(sums.max()))
 
-        tallies = found.map(bins, tally)
-    rows = [(group, c) for group in groups for c in range(len(divided))]
+def responses_step(
+    trials: Trials,
+    span: tuple[float, float],
+    size: float,
+    conditions: Any = None,
+    band: str = "trials",
+    confidence_level: float = 0.95,
+    rng: Seed = None,
+) -> Step[Callable[[np.ndarray], Responses]]:
+    """Its outcome takes a label for each unit, which another step of the same pass may give."""
+    recording, bins = trials.recording, windows.Bins.over(span, size, size)
+    divided = {"all": trials} if conditions is None else trials.by(conditions)
+    # Trials without a condition come last: they count for a unit's own rates alone.
+    members = [np.searchsorted(trials.chosen, part.chosen) for part in divided.values()]
+    others = np.setdiff1d(np.arange(len(trials.chosen)), np.concatenate(members))
+    order, starts, blocks = _blocks([*members, others])
+    results.check_cells(len(recording), len(bins) * len(blocks))
+    limits.check_size(
+        "Units x blocks of trials x bins",
+        len(recording) * len(starts) * len(bins),
+        limits.MAX_TALLIES,
+        "Use wider bins or fewer conditions.",
+    )
     seed = int(generator(rng).integers(2**53))
-    samples = _Samples(tallies, [(groups[group], blocks[c]) for group, c in rows], size, seed)
+    annotations = results.provenance(
+        recording,
+        window=list(span),
+        bin_size=size,
+        band=band,
+        confidence_level=confidence_level,
+        **trials.description(),
+    )
+
+    def tally(_: int, aligned: windows.Aligned) -> np.ndarray:
+        sums = np.add.reduceat(np.stack([aligned.counts, aligned.seen])[:, order], starts, 1)
+        return sums.astype(np.min_scalar_type(sums.max()))
+
+    def assemble(tallies: list[np.ndarray], labels: np.ndarray) -> Responses:
+        groups = groups_of(labels, "by")
+        names = [name for name in dict.fromkeys([*TYPES, *groups]) if name in groups]
+        rows = {
+            (name, condition): (groups[name], own)
+            for name in names
+            for condition, own in zip(divided, blocks, strict=False)
+        }
+        samples = _Samples(tallies, list(rows.values()), size, seed)
+        return _responses(samples, list(rows), bins, results.unit_ids(recording), annotations)
+
+    return trials.step(bins, tally).then(lambda tallies: partial(assemble, tallies))
+
+
+def _responses(
+    samples: _Samples,
+    labels: list[tuple[Any, Any]],
+    bins: windows.Bins,
+    ids: tuple[Any, ...],
+    annotations: dict[str, Any],
+) -> Responses:
+    level = annotations["confidence_level"]
     histograms = [samples.by_trial(*row) for row in samples.rows]
     counts = np.array([h.counts.sum(axis=0) for h in histograms], np.int64)
     seconds = np.array([h.seconds.sum(axis=0) for h in histograms])
-    if band == "poisson":
-        reach = special.ndtri((1 + confidence_level) / 2) * np.sqrt(counts)
+    if annotations["band"] == "poisson":
+        reach = special.ndtri((1 + level) / 2) * np.sqrt(counts)
         low, high = ratio((counts - reach).clip(0), seconds), ratio(counts + reach, seconds)
     else:
-        low, high = np.stack([h.band(confidence_level) for h in histograms], axis=1)
-    per_unit = samples.by_unit(np.arange(len(recording)), slice(None))
+        low, high = np.stack([h.band(level) for h in histograms], axis=1)
+    per_unit = samples.by_unit(np.arange(len(ids)), slice(None))
     return Responses(
-        groups=tuple(group for group, _ in rows),
-        conditions=tuple(list(divided)[c] for _, c in rows),
+        groups=tuple(group for group, _ in labels),
+        conditions=tuple(condition for _, condition in labels),
         rates=with_units(ratio(counts, seconds), "Hz"),
         ci_low=with_units(low, "Hz"),
         ci_high=with_units(high, "Hz"),
         counts=counts,
-        n_observations=(seconds / size).round().astype(np.int64),
+        n_observations=(seconds / bins.size).round().astype(np.int64),
         unit_rates=with_units(ratio(*per_unit), "Hz"),
         times=with_units(bins.centres, "s"),
-        unit_ids=results.unit_ids(recording),
-        annotations=results.provenance(
-            recording,
-            window=list(span),
-            bin_size=size,
-            band=band,
-            confidence_level=confidence_level,
-            **found.description(),
-        ),
+        unit_ids=ids,
+        annotations=annotations,
         _samples=samples,
     )
 
@@ -348,13 +392,3 @@ def _blocks(sets: list[Ints]) -> tuple[Ints, Ints, list[slice]]:
         starts.extend(own)
         done += len(trials)
     return np.concatenate(sets), np.array(starts), blocks
-
-
-def _unit_groups(recording: Recording, by: Any) -> dict[Any, Ints]:
-    if not len(recording):
-        raise InputError(f"{recording.name} has no units, so there is no response to average.")
-    if by is None:
-        by = classify(measure(recording, measures="lv"))["firing_type"].to_numpy()
-    labels = recording.column(by) if isinstance(by, str) else per_row(by, recording.ids, "by")
-    groups = groups_of(labels, "by")
-    return {name: groups[name] for name in (*TYPES, *groups) if name in groups}

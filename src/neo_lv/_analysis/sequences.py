@@ -1,5 +1,7 @@
 """Is a measure a property of the neuron? Sequences of its intervals tell."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -13,8 +15,11 @@ from neo_lv._core.measures import Calculator, chosen
 from neo_lv._core.sequences import central, consecutive
 from neo_lv._errors import InputError, check_choice, check_count
 from neo_lv._plumbing import limits
-from neo_lv._sources.opening import Reading, open_recording
-from neo_lv._sources.recording import flag_words
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading
+from neo_lv._sources.recording import Recording, Step
+from neo_lv._sources.watching import Flags, flag_words
+from neo_lv._types import Spikes, Time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +45,7 @@ def protocol_name(protocol: Any) -> str:
 
 
 def sequences(
-    source: Any,
+    source: Spikes,
     *,
     length: int = 100,
     protocol: str | None = None,
@@ -49,9 +54,9 @@ def sequences(
     columns: str | Iterable[str] = (),
     join: bool = False,
     ddof: int = 1,
-    R: Any = 0.005,
+    R: Time = 0.005,
     **reading: Unpack[Reading],
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Cut each unit into sequences of `length` intervals, and measure each sequence.
 
     A sequence never crosses a gap, unless `join` has closed the gaps first.
@@ -80,6 +85,24 @@ def sequences(
     0          0    100
     0          1    100
     """
+    with open_recording(source, **reading) as recording:
+        step = sequences_step(
+            recording, length, protocol, max_sequences, measures, columns, join, ddof, R
+        )
+        return recording.run(step)
+
+
+def sequences_step(
+    recording: Recording,
+    length: int = 100,
+    protocol: str | None = None,
+    max_sequences: int | None = None,
+    measures: str | Iterable[str] | None = None,
+    columns: str | Iterable[str] = (),
+    join: bool = False,
+    ddof: int = 1,
+    R: Time = 0.005,
+) -> Step[pd.DataFrame]:
     check_count("length", length, 2, limits.MAX_SPIKES_PER_UNIT)
     if max_sequences is not None:
         check_count("max_sequences", max_sequences, 1, limits.MAX_SPIKES_PER_UNIT)
@@ -89,38 +112,37 @@ def sequences(
         raise InputError("join=True removes the trials that shinomoto2003 needs. Use one of them.")
     settings = measure_settings(ddof, R)
     calculator = Calculator([m for m in chosen(measures) if m.name != "lv_uncut"], settings)
-
-    with open_recording(source, **reading) as recording:
-
-        def gather(_: int, train: cleaning.Train) -> np.ndarray:
-            if rules.is_central:
-                cuts: Iterable[cleaning.Train] = (
-                    s for part in train.parts for s in central(part, length, recording.intervals)
-                )
-            else:
-                cuts = consecutive(cleaning.joined(train) if join else train, length)
-            found = list(map(calculator.gather, islice(cuts, rules.n_sequences or max_sequences)))
-            return np.array(found[:max_sequences] if len(found) >= (rules.n_sequences or 0) else [])
-
-        extra = carried(recording, columns)
-        gathered = recording.map(gather)
-    counts = np.array([len(unit) for unit in gathered], np.int64)
-    rows = np.repeat(np.arange(len(counts)), counts)
-    values = {
-        "row": rows,
-        "sequence": np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts),
-        **calculator.columns(np.concatenate([np.empty(0), *(unit.ravel() for unit in gathered)])),
-        "isi_flags": np.array([flag_words(flags) for flags in recording.flags], object)[rows],
-    }
-    ids = unit_ids(recording)
+    extra, ids = carried(recording, columns), unit_ids(recording)
     attrs = provenance(
         recording, **settings._asdict(), length=int(length), protocol=protocol, join=bool(join)
     )
-    return unit_table(
-        [ids[row] for row in rows],
-        beside(values, {name: column[rows] for name, column in extra.items()}),
-        attrs | {"unit_ids": list(ids)},
-    )
+
+    def gather(_: int, train: cleaning.Train) -> np.ndarray:
+        if rules.is_central:
+            cuts: Iterable[cleaning.Train] = (
+                s for part in train.parts for s in central(part, length, recording.intervals)
+            )
+        else:
+            cuts = consecutive(cleaning.joined(train) if join else train, length)
+        found = list(map(calculator.gather, islice(cuts, rules.n_sequences or max_sequences)))
+        return np.array(found[:max_sequences] if len(found) >= (rules.n_sequences or 0) else [])
+
+    def assemble(gathered: list[np.ndarray], flags: list[Flags]) -> pd.DataFrame:
+        counts = np.array([len(unit) for unit in gathered], np.int64)
+        rows = np.repeat(np.arange(len(counts)), counts)
+        values = {
+            "row": rows,
+            "sequence": np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts),
+            **calculator.columns(np.concatenate([np.empty(0), *map(np.ravel, gathered)])),
+            "isi_flags": np.array(list(map(flag_words, flags)), object)[rows],
+        }
+        return unit_table(
+            [ids[row] for row in rows],
+            beside(values, {name: column[rows] for name, column in extra.items()}),
+            attrs | {"unit_ids": list(ids)},
+        )
+
+    return Step(gather, assemble)
 
 
 def is_sequence_table(table: Any) -> bool:
@@ -134,5 +156,5 @@ def is_sequence_table(table: Any) -> bool:
     return True
 
 
-def protocol_of(table: "pd.DataFrame") -> Protocol:
+def protocol_of(table: pd.DataFrame) -> Protocol:
     return PROTOCOLS.get(table.attrs.get("protocol") or "", Protocol())

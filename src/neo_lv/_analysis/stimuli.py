@@ -1,5 +1,7 @@
 """Which stimuli does each unit respond to?"""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Unpack
@@ -14,8 +16,11 @@ from neo_lv._core import windows
 from neo_lv._core.arrays import EDGE, Bools, Floats, ratio
 from neo_lv._errors import InputError, check_confidence
 from neo_lv._plumbing.quantity import span_seconds
-from neo_lv._sources.opening import Reading, open_recording
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading
+from neo_lv._sources.recording import Step, together
 from neo_lv._sources.trials import Trials, find_trials
+from neo_lv._types import Events, Span, Spikes
 
 if TYPE_CHECKING:
     import quantities as pq
@@ -28,11 +33,11 @@ class StimulusResponses(Result):
     """Each unit's response to each stimulus. Arrays are units x stimuli."""
 
     stimuli: tuple[Any, ...]
-    responses: "pq.Quantity"
+    responses: pq.Quantity
     """The mean rate during the stimulus, less that during the baseline."""
     p_values: Floats
     """Of the two-sided Wilcoxon signed-rank test over trials, not corrected."""
-    events: dict[Any, "pq.Quantity"]
+    events: dict[Any, pq.Quantity]
     """When each stimulus came."""
     unit_ids: tuple[Any, ...]
     annotations: dict[str, Any]
@@ -98,12 +103,12 @@ class StimulusResponses(Result):
 
 
 def stimulus_responses(
-    source: Any,
+    source: Spikes,
     stimuli: Any,
     *,
-    window: Any,
-    baseline: Any,
-    events: Any = None,
+    window: Span,
+    baseline: Span,
+    events: Events | None = None,
     trials: Any = None,
     relative_to: str | None = None,
     confidence_level: float = 0.95,
@@ -139,8 +144,8 @@ def stimulus_responses(
         found = find_trials(recording, events, trials, relative_to)
         divided = found.by(stimuli, "stimuli")
         results.check_cells(len(found.recording), len(found.chosen))
-        # Rounded, so that equal differences of counts are exact ties.
-        changes = (_rates(found, during) - _rates(found, before)).round(9)
+        rates = found.recording.run(together(_rates(found, during), _rates(found, before)))
+    changes = (rates[0] - rates[1]).round(9)  # So that equal differences of counts are exact ties.
     blocks = [changes[:, np.isin(found.chosen, part.chosen)] for part in divided.values()]
     means = [ratio(np.nansum(block, axis=1), (~np.isnan(block)).sum(axis=1)) for block in blocks]
     return StimulusResponses(
@@ -159,11 +164,11 @@ def stimulus_responses(
     )
 
 
-def _rates(trials: Trials, span: tuple[float, float]) -> Floats:
+def _rates(trials: Trials, span: tuple[float, float]) -> Step[Floats]:
     """Units x trials; NaN where the unit was not observed."""
     bins = windows.Bins(np.array(span[:1]), span[1] - span[0])
-    rates = trials.map(bins, lambda _, a: ratio(a.counts, a.seen * bins.size)[:, 0])
-    return np.reshape(rates, (len(rates), len(trials.chosen)))
+    step = trials.step(bins, lambda _, a: ratio(a.counts, a.seen * bins.size)[:, 0])
+    return step.then(lambda rates: np.reshape(rates, (len(rates), len(trials.chosen))))
 
 
 def _wilcoxon(changes: Floats) -> float:

@@ -1,7 +1,9 @@
 """When in a trial does a unit fire more regularly?"""
 
+from __future__ import annotations
+
 import contextlib
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -15,10 +17,12 @@ from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._core.methods import MEASURES_IN_TIME, METHODS
 from neo_lv._errors import InputError, NeoLVError, check_choice, check_confidence, warn
 from neo_lv._plumbing.quantity import hertz, positive_seconds, span_seconds
-from neo_lv._sources.opening import Reading, nested_options, open_recording, reopenable
-from neo_lv._sources.recording import Recording
+from neo_lv._sources.opening import open_recording, reopenable
+from neo_lv._sources.options import Reading, nested_options
+from neo_lv._sources.recording import Recording, Step, together
 from neo_lv._sources.tables import groups_of, per_row
 from neo_lv._sources.trials import Trials, find_trials
+from neo_lv._types import Events, Span, Spikes, Time
 
 if TYPE_CHECKING:
     import neo
@@ -44,14 +48,14 @@ class TimeResolved(Result):
     """The pairs of intervals measured; for CV, the intervals."""
     n_trials: Ints
     """The trials in which the unit was observed through the bin."""
-    rate: "pq.Quantity"
-    mean_isi: "pq.Quantity"
+    rate: pq.Quantity
+    mean_isi: pq.Quantity
     """The mean of the intervals that were measured."""
-    smoothing: "pq.Quantity"
+    smoothing: pq.Quantity
     """Per unit, the SD of the Gaussian behind the rescaled clock; infinite for plain time."""
-    times: "pq.Quantity"
+    times: pq.Quantity
     """The centre of each bin, from the event."""
-    events: "pq.Quantity"
+    events: pq.Quantity
     """Time zero of each trial that was used."""
     unit_ids: tuple[Any, ...]
     annotations: dict[str, Any]
@@ -119,7 +123,7 @@ class TimeResolved(Result):
         cells |= {name: getattr(self, name) for name in names}
         return results.long_table(self.unit_ids, {"time": self.times}, cells, self.annotations)
 
-    def to_neo(self) -> "neo.AnalogSignal":
+    def to_neo(self) -> neo.AnalogSignal:
         """The values as a signal with one channel per unit, sampled at the bin centres."""
         import neo
 
@@ -148,7 +152,13 @@ class TimeResolved(Result):
         a = self.annotations
         reading = {name: a[name] for name in ("unsorted", "time_unit", "keep_invalid", "table")}
         reading["min_interval"] = a.get("min_interval", 0)  # Release 0.1.0 did not store it.
-        with contextlib.suppress(NeoLVError), open_recording(self._source, **reading) as recording:
+        is_open = isinstance(self._source, Recording)
+        with (
+            contextlib.suppress(NeoLVError),
+            contextlib.nullcontext(self._source)
+            if is_open
+            else open_recording(self._source, **reading) as recording,
+        ):
             if a["events"] is None:
                 trials = find_trials(recording, None, a["trials"])
             else:
@@ -163,19 +173,19 @@ def bins_of(annotations: dict[str, Any]) -> windows.Bins:
 
 
 def time_resolved(
-    source: Any,
+    source: Spikes,
     *,
-    window: Any,
-    bin_size: Any,
-    events: Any = None,
-    step: Any = None,
+    window: Span,
+    bin_size: Time,
+    events: Events | None = None,
+    step: Time | None = None,
     measure: str = "lv",
     method: str = "rescaled",
     edges: str = "both",
     trials: Any = None,
     relative_to: str | None = None,
     min_rate: Any = 0.0,
-    smoothing: Any = None,
+    smoothing: Time | None = None,
     confidence_level: float = 0.95,
     **reading: Unpack[Reading],
 ) -> TimeResolved:
@@ -222,38 +232,24 @@ def time_resolved(
     >>> time_resolved(cut, window=(0, 1), bin_size=0.5).values.round(1)
     array([[0.3, 0.3]])
     """
-    span, size = span_seconds(window, "window"), positive_seconds(bin_size, "bin_size")
-    method = next((name for name in METHODS if name.lower() == str(method).lower()), method)
-    check_choice("method", method, METHODS)
-    check_choice("measure", measure, MEASURES_IN_TIME)
-    check_confidence(confidence_level)
-    if measure == "cv" and method in ("pooled", "rescaled"):
-        raise InputError(f"{method} takes pairs of intervals, and CV has none. Use EX, IN or CN.")
-    if smoothing is not None and method != "rescaled":
-        raise InputError(f"smoothing belongs to the method 'rescaled'; {method} has no use for it.")
-    check_choice("edges", edges, ("both", "one"))
-    if edges != "both" and method != "IN":
-        raise InputError(f"edges belongs to the method 'IN'; {method} has no use for it.")
-    settings = {
-        "measure": measure,
-        "method": method,
-        "edges": edges,
-        "window": list(span),
-        "bin_size": size,
-        "step": size if step is None else positive_seconds(step, "step"),
-        "min_rate": float(hertz(min_rate, "min_rate")),
-        "smoothing": None if smoothing is None else positive_seconds(smoothing, "smoothing"),
-        "confidence_level": confidence_level,
-        "relative_to": relative_to,
-    }
-    bins = bins_of(settings)
+    settings = _settings(
+        window,
+        bin_size,
+        step,
+        measure,
+        method,
+        edges,
+        relative_to,
+        min_rate,
+        smoothing,
+        confidence_level,
+    )
     with open_recording(source, **reading) as recording:
         found = find_trials(recording, events, trials, relative_to)
-        replay = reopenable(source, recording)
-        return _compute(found, bins, settings, replay)
+        return found.recording.run(_step(found, settings, reopenable(source, recording)))
 
 
-def time_resolved_by(source: Any, conditions: Any, **options: Any) -> dict[Any, TimeResolved]:
+def time_resolved_by(source: Spikes, conditions: Any, **options: Any) -> dict[Any, TimeResolved]:
     """`time_resolved` for each condition, with that function's options.
 
     `conditions` is a column of the events' table, or one label per trial.
@@ -266,31 +262,67 @@ def time_resolved_by(source: Any, conditions: Any, **options: Any) -> dict[Any, 
     """
     reading = {name: options.pop(name) for name in Reading.__annotations__ if name in options}
     with open_recording(source, **reading) as recording:
-        choice = options.pop("trials", None)
-        everything = find_trials(
-            recording, options.get("events"), choice, options.get("relative_to")
-        )
-        replay = reopenable(source, recording)
-        return {
-            label: replace(
-                time_resolved(recording, trials=trials.chosen, **options), _source=replay
-            )
-            for label, trials in everything.by(conditions).items()
-        }
+        everything, settings = _request(recording, options, "options")
+        divided, replay = everything.by(conditions), reopenable(source, recording)
+        steps = (_step(trials, settings, replay) for trials in divided.values())
+        return dict(zip(divided, everything.recording.run(together(*steps)), strict=True))
 
 
-def aligned(recording: Recording, options: Any) -> TimeResolved:
-    """`time_resolved` for the `align=` argument of a larger job, whose rows it must share."""
-    course = time_resolved(recording, **nested_options(options, "align", ["window", "bin_size"]))
-    if len(course.unit_ids) != len(recording):
+def nested_course(recording: Recording, options: Any) -> tuple[Trials, Step[TimeResolved]]:
+    """For the `align=` argument of a larger job, whose rows it must share."""
+    trials, settings = _request(recording, options, "align")
+    if len(trials.recording) != len(recording):
         raise InputError("align needs events=: without it these trains are one unit's trials.")
-    return course
+    return trials, _step(trials, settings, None)
 
 
-def _compute(
-    trials: Trials, bins: windows.Bins, settings: dict[str, Any], replay: Any
-) -> TimeResolved:
-    recording = trials.recording
+def _request(recording: Recording, options: Any, what: str) -> tuple[Trials, dict[str, Any]]:
+    given = nested_options(options, what, time_resolved, ["window", "bin_size"])
+    events, choice = given.pop("events"), given.pop("trials")
+    settings = _settings(**given)
+    return find_trials(recording, events, choice, given["relative_to"]), settings
+
+
+def _settings(
+    window: Span,
+    bin_size: Time,
+    step: Time | None,
+    measure: str,
+    method: str,
+    edges: str,
+    relative_to: str | None,
+    min_rate: Any,
+    smoothing: Time | None,
+    confidence_level: float,
+) -> dict[str, Any]:
+    span, size = span_seconds(window, "window"), positive_seconds(bin_size, "bin_size")
+    method = next((name for name in METHODS if name.lower() == str(method).lower()), method)
+    check_choice("method", method, METHODS)
+    check_choice("measure", measure, MEASURES_IN_TIME)
+    check_confidence(confidence_level)
+    if measure == "cv" and method in ("pooled", "rescaled"):
+        raise InputError(f"{method} takes pairs of intervals, and CV has none. Use EX, IN or CN.")
+    if smoothing is not None and method != "rescaled":
+        raise InputError(f"smoothing belongs to the method 'rescaled'; {method} has no use for it.")
+    check_choice("edges", edges, ("both", "one"))
+    if edges != "both" and method != "IN":
+        raise InputError(f"edges belongs to the method 'IN'; {method} has no use for it.")
+    return {
+        "measure": measure,
+        "method": method,
+        "edges": edges,
+        "window": list(span),
+        "bin_size": size,
+        "step": size if step is None else positive_seconds(step, "step"),
+        "min_rate": float(hertz(min_rate, "min_rate")),
+        "smoothing": None if smoothing is None else positive_seconds(smoothing, "smoothing"),
+        "confidence_level": confidence_level,
+        "relative_to": relative_to,
+    }
+
+
+def _step(trials: Trials, settings: dict[str, Any], replay: Any) -> Step[TimeResolved]:
+    recording, bins = trials.recording, bins_of(settings)
     results.check_cells(len(recording), len(bins))
     shape = (len(recording), len(bins))
     arrays: dict[str, Any] = {
@@ -308,13 +340,16 @@ def _compute(
             arrays[name][row] = values
         return is_untested
 
-    if n_untested := sum(trials.map(bins, fill)):
-        warn(
-            f"{recording.name}: {n_untested} units have no test of change, as observation ends so "
-            "near the window that it bends their CV by IN. Use EX or CN, or a measure over pairs."
-        )
-    annotations = results.provenance(recording, **settings, **trials.description())
-    return assemble(arrays, trials.events, results.unit_ids(recording), annotations, replay)
+    def finish(is_untested: list[bool]) -> TimeResolved:
+        if any(is_untested):
+            warn(
+                f"{recording.name}: {sum(is_untested)} units have no test of change, as "
+                "observation ends so near the window that it bends their CV by IN. Use EX or CN."
+            )
+        annotations = results.provenance(recording, **settings, **trials.description())
+        return assemble(arrays, trials.events, results.unit_ids(recording), annotations, replay)
+
+    return trials.step(bins, fill).then(finish)
 
 
 def assemble(

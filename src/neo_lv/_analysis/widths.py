@@ -1,5 +1,7 @@
 """How wide is each unit's spike?"""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,13 @@ from neo_lv._core.arrays import Floats
 from neo_lv._errors import InputError
 from neo_lv._plumbing.quantity import hertz
 from neo_lv._sources.opening import open_recording
-from neo_lv._sources.recording import Waveform
+from neo_lv._sources.recording import Recording
+from neo_lv._sources.source import Waveform
+from neo_lv._types import Spikes
 
 
 def spike_widths(
-    source: Any, *, sampling_rate: Any = None, table: str | None = None
+    source: Spikes, *, sampling_rate: Any = None, table: str | None = None
 ) -> pd.DataFrame:
     """The time from the trough of each unit's mean spike to the highest point after it.
 
@@ -43,7 +47,11 @@ def spike_widths(
     if rate is not None and not 0 < rate < np.inf:
         raise InputError(f"sampling_rate must be above 0; got {sampling_rate!r}.")
     with open_recording(source, table=table) as recording:
-        found = [_width(waveform, rate) for waveform in recording.waveforms()]
+        return widths_of(recording, rate)
+
+
+def widths_of(recording: Recording, rate: float | None = None) -> pd.DataFrame:
+    found = [_width(waveform, rate) for waveform in recording.source.waveforms(recording.rows)]
     columns = {"spike_width": [w for w, _ in found], "reason": [reason for _, reason in found]}
     return results.unit_table(
         recording.ids, columns, results.provenance(recording, sampling_rate=rate)

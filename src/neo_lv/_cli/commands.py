@@ -90,16 +90,17 @@ def demo(output: str | None) -> None:
 @options.reading
 def measure(file: str, style: str, save_model: str | None, **given: Any) -> None:
     """Print the measures and type of each unit. FILE, a path or URL, is only read."""
-    from neo_lv._analysis.classifying import measure_and_type
+    from neo_lv._analysis.classifying import typed_step
     from neo_lv._cli.terminal import plain_speech, print_rows, say, summarize
-    from neo_lv._sources.opening import Reading, open_recording
+    from neo_lv._sources.opening import open_recording
+    from neo_lv._sources.options import Reading
 
     _check_model_path(save_model)
     with plain_speech():
         with open_recording(
             file, **{name: given.pop(name) for name in Reading.__annotations__}
         ) as recording:
-            rows = measure_and_type(recording, **given)
+            rows = recording.run(typed_step(recording, **given))
         print_rows(rows, style)
         if style == "table":
             say()

@@ -90,25 +90,12 @@ class Table:
             )
         return stored.astype(np.int64)
 
-    def stream(self, name: str, ends: Ints, width: int = 1) -> Iterator[np.ndarray]:
-        """The rows of a ragged column, read in blocks that take each stored chunk once."""
+    def stream(self, name: str, ends: Ints, rows: Ints, width: int = 1) -> Iterator[np.ndarray]:
+        """These rows of a ragged column, read in blocks that take each stored chunk once."""
         dataset = self._dataset(name)
         if not dataset.shape or math.prod(dataset.shape[1:]) > width:
             raise InputError(f"{dataset.where} has the shape {dataset.shape}. {_DAMAGED}")
-        step, total = dataset.chunk_rows, int(ends[-1]) if len(ends) else 0
-        block, block_start, start = dataset.read(slice(0, 0)), 0, 0
-        for end in ends.tolist():
-            block_end = block_start + len(block)
-            row = block[start - block_start : end - block_start]
-            if end > block_end:
-                # Stop where a row does, unless that would split a chunk.
-                last = int(np.searchsorted(ends, block_end + BLOCK_ROWS, "right")) - 1
-                stop = min(math.ceil(max(end, ends[max(last, 0)]) / step) * step, total)
-                block, block_start = dataset.read(slice(block_end, stop)), block_end
-                rest = block[: end - block_start]
-                row = np.concatenate([row, rest]) if len(row) else rest
-            yield row
-            start = end
+        return _streamed(dataset, np.r_[0, ends][rows], ends[rows], BLOCK_ROWS)
 
     def _dataset(self, name: str) -> Node:
         node = self.node.child(name) if "/" not in name else None
@@ -131,6 +118,29 @@ class Table:
             "Split the table.",
         )
         return dataset.read()
+
+
+def _streamed(dataset: Node, starts: Ints, ends: Ints, block_rows: int) -> Iterator[np.ndarray]:
+    step, total = dataset.chunk_rows, int(ends[-1]) if len(ends) else 0
+    # A block reads on through the spans that follow, but not across a wide gap between two.
+    gaps = np.r_[
+        np.flatnonzero(starts[1:] - ends[:-1] > max(step, block_rows // 64)), len(ends) - 1
+    ]
+    block, block_start = dataset.read(slice(0, 0)), 0
+    for i, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
+        block_end = block_start + len(block)
+        span = block[start - block_start : end - block_start]
+        if end > max(block_end, start):
+            block_start = max(block_end, start)
+            # Stop where a span does, unless that would split a chunk.
+            last = int(np.searchsorted(ends, block_start + block_rows, "right")) - 1
+            last = max(min(last, gaps[gaps.searchsorted(i)]), i)
+            block = dataset.read(
+                slice(block_start, min(math.ceil(ends[last] / step) * step, total))
+            )
+            rest = block[: end - block_start]
+            span = np.concatenate([span, rest]) if len(span) else rest
+        yield span
 
 
 def _plain(values: np.ndarray) -> np.ndarray:

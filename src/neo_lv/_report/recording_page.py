@@ -1,21 +1,23 @@
 """The report on one recording."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from neo_lv import plot
 from neo_lv._analysis.anatomy import compare_groups
-from neo_lv._analysis.classifying import measure_and_type
-from neo_lv._analysis.histograms import IntervalHistograms, interval_histograms
-from neo_lv._analysis.responses import responses
-from neo_lv._analysis.sequences import sequences
-from neo_lv._analysis.time_course import TimeResolved, aligned
-from neo_lv._analysis.widths import spike_widths
+from neo_lv._analysis.classifying import typed_step
+from neo_lv._analysis.histograms import IntervalHistograms, nested_histograms
+from neo_lv._analysis.responses import Responses, responses_step
+from neo_lv._analysis.sequences import sequences_step
+from neo_lv._analysis.time_course import TimeResolved, nested_course
+from neo_lv._analysis.widths import widths_of
 from neo_lv._core.firing_types import Model
 from neo_lv._core.lags import HISTOGRAMS
 from neo_lv._core.measures import DEFAULT_MEASURES
@@ -24,8 +26,11 @@ from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import span_seconds
 from neo_lv._report import wording
 from neo_lv._report.page import Picture, picture, write_page
-from neo_lv._sources.opening import Reading, open_recording
-from neo_lv._sources.recording import Recording
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading
+from neo_lv._sources.recording import Recording, Step, together
+from neo_lv._types import Spikes
+from neo_lv.plot._population import draw_rasters, stretches_step
 
 _MOST_BINS_DRAWN = 400
 _MOST_GROUPS_DRAWN = 30
@@ -48,7 +53,7 @@ _HEADINGS = {
 
 
 def report(
-    source: Any,
+    source: Spikes,
     output: str | os.PathLike,
     *,
     align: Mapping[str, Any] | None = None,
@@ -70,14 +75,11 @@ def report(
         limits.check_size(
             "Units in a report", len(recording), limits.MAX_REPORT_UNITS, "Use survey."
         )
-        course = None if align is None else aligned(recording, align)
         group = by or ("location" if _has_column(recording, "location") else None)
-        rows = measure_and_type(
-            recording, [*DEFAULT_MEASURES, "firing_rate"], columns=[group] if group else [],
-            model=model, by=by, fit_on=fit_on, protocol=protocol,
-        )  # fmt: skip
-        histograms = interval_histograms(recording)
-        pictures = list(_pictures(recording, rows, group, align))
+        typing = {"model": model, "by": by, "fit_on": fit_on, "protocol": protocol}
+        found = _analyse(recording, [group] if group else [], typing, align)
+        pictures = list(_pictures(recording, found, group))
+    rows, histograms, course = found.rows, found.histograms, found.course
     problems = list(dict.fromkeys(problems))
     for problem in problems:
         warn(problem)
@@ -94,6 +96,31 @@ def report(
         methods=wording.methods(rows, histograms, course),
     )
     return path
+
+
+class _Found(NamedTuple):
+    rows: pd.DataFrame
+    histograms: IntervalHistograms
+    sequences: pd.DataFrame
+    stretches: list[np.ndarray]
+    course: TimeResolved | None = None
+    responses: Callable[[np.ndarray], Responses] | None = None
+
+
+def _analyse(
+    recording: Recording, columns: list[str], typing: dict[str, Any], align: Any
+) -> _Found:
+    steps: list[Step[Any]] = [
+        typed_step(recording, [*DEFAULT_MEASURES, "firing_rate"], columns=columns, **typing),
+        nested_histograms(recording, {}),
+        sequences_step(recording, measures="lv", max_sequences=30),
+        stretches_step(50),
+    ]
+    if align is not None:
+        trials, course = nested_course(recording, align)
+        span = span_seconds(align["window"], "window")
+        steps += [course, responses_step(trials, span, min(0.02, span[1] - span[0]))]
+    return _Found(*recording.run(together(*steps)))
 
 
 def _has_column(recording: Recording, name: str) -> bool:
@@ -128,9 +155,8 @@ def _findings(rows: pd.DataFrame, group: str | None, course: TimeResolved | None
         )
 
 
-def _pictures(
-    recording: Recording, rows: pd.DataFrame, group: str | None, align: Mapping[str, Any] | None
-) -> Iterator[Picture]:
+def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterator[Picture]:
+    rows, cuts = found.rows, found.sequences
     yield picture(
         "LV of the typed units, with the cutoffs.", lambda ax: plot.lv_histogram(rows, ax=ax)
     )
@@ -141,9 +167,8 @@ def _pictures(
     if (rows["firing_type"] != "unclassified").any():
         yield picture(
             "Up to 50 intervals in a row, from units of each type in order of LV.",
-            lambda ax: plot.rasters(recording, rows, ax=ax),
+            lambda ax: draw_rasters(found.stretches, rows, 6, ax),
         )
-    cuts = sequences(recording, measures="lv", max_sequences=30)
     if (cuts["sequence"] == 1).sum() >= 3:
         yield picture(
             "Two sequences of 100 intervals from each unit. Near the "
@@ -157,7 +182,7 @@ def _pictures(
             max(3.6, 0.25 * n_groups),
         )
     try:
-        widths = spike_widths(recording)
+        widths = widths_of(recording)
     except NeoLVError as error:
         warn(f"Spike widths are left out: {error}")
     else:
@@ -165,14 +190,10 @@ def _pictures(
             yield picture(
                 "Spike width against LV.", lambda ax: plot.width_against_lv(rows, widths, ax=ax)
             )
-    if align is not None and len(rows):
-        options = {
-            key: align[key] for key in ("window", "events", "trials", "relative_to") if key in align
-        }
-        size = min(0.02, float(np.ptp(span_seconds(align["window"], "window"))))
-        found = responses(recording, by=rows["firing_type"].to_numpy(), bin_size=size, **options)
+    if found.responses and len(rows):
+        by_type = found.responses(rows["firing_type"].to_numpy())
         yield picture(
-            "Population response of each type, with its 95% band.", lambda ax: found.plot(ax=ax)
+            "Population response of each type, with its 95% band.", lambda ax: by_type.plot(ax=ax)
         )
 
 

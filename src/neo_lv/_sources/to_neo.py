@@ -1,5 +1,7 @@
 """The units of an NWB file as Neo spike trains."""
 
+from __future__ import annotations
+
 import contextlib
 import json
 from typing import Any
@@ -11,14 +13,15 @@ import quantities as pq
 from neo_lv import _stamps as columns
 from neo_lv._errors import FileError, InputTypeError
 from neo_lv._nwb import contents
-from neo_lv._sources.from_neo import LEDGER
-from neo_lv._sources.from_nwb import NwbRecording
+from neo_lv._sources.kinds.neo_objects import LEDGER
+from neo_lv._sources.nwb_table import NwbTable
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.tables import plain
+from neo_lv._types import Time
 
 
 def read_spiketrains(
-    path: Any, *, table: str | None = None, time_unit: Any = "s"
+    path: Any, *, table: str | None = None, time_unit: str | Time = "s"
 ) -> list[neo.SpikeTrain]:
     """Read a Units table as Neo trains, one per row, with the spike times as they are stored.
 
@@ -29,29 +32,29 @@ def read_spiketrains(
     ``t_start`` and ``t_stop`` are the table's first and last spike, unless a unit has
     ``obs_intervals``.
     """
-    with open_recording(path, table=table, time_unit=time_unit) as recording:
-        if not isinstance(recording, NwbRecording):
+    with open_recording(path, table=table, time_unit=time_unit) as opened:
+        if not isinstance(source := opened.source, NwbTable):
             raise InputTypeError(
                 "read_spiketrains takes the path or URL of an NWB file, or its objects."
             )
-        facts = _facts(recording)
-        described = recording.descriptions()
-        ours = {name: described[name] for name in columns.stamps(described, recording.name)}
-        pieces = [piece for (piece,) in recording.units()]
+        facts = _facts(source)
+        described = source.descriptions()
+        ours = {name: described[name] for name in columns.stamps(described, source.name)}
+        pieces = [piece for (piece,) in source.units(opened.rows)]
     # Neo allows NaN but no infinity, and the two mean the same to us.
     times = [
         np.where(np.isfinite(p.times), p.times.astype(np.float64) * p.scale, np.nan) for p in pieces
     ]
     whole = _extent(times)
     shared: dict[str, Any] = {LEDGER: json.dumps(ours)} if ours else {}
-    if len(recording.invalid):
-        shared["invalid_times"] = recording.invalid.ravel() * pq.s
+    if len(source.invalid):
+        shared["invalid_times"] = source.invalid.ravel() * pq.s
     trains = []
     for row, (spikes, piece) in enumerate(zip(times, pieces, strict=True)):
         is_stated = np.isfinite(piece.observed).any()
         start, stop = _extent([spikes, piece.observed.ravel()]) if is_stated else whole
         train = neo.SpikeTrain(
-            spikes, units=pq.s, t_start=start, t_stop=stop, file_origin=recording.name
+            spikes, units=pq.s, t_start=start, t_stop=stop, file_origin=source.name
         )
         train.annotations |= {name: plain(values[row]) for name, values in facts.items()} | shared
         if is_stated:
@@ -60,8 +63,8 @@ def read_spiketrains(
     return trains
 
 
-def _facts(recording: NwbRecording) -> dict[str, np.ndarray]:
-    table, facts = recording.table, {"id": np.asarray(recording.ids)}
+def _facts(source: NwbTable) -> dict[str, np.ndarray]:
+    table, facts = source.table, {"id": np.asarray(source.ids)}
     for name in table.colnames:
         if name == "electrodes" or not (table.is_ragged(name) or name == "obs_intervals"):
             with contextlib.suppress(FileError):  # Zarr keeps references as pickles.

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from neo_lv._core import windows
-from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.arrays import Bools, Floats, Ints
 from neo_lv._core.cleaning import Train
 from neo_lv._errors import InputError, listing, warn
 from neo_lv._nwb import contents
@@ -15,8 +15,8 @@ from neo_lv._nwb.memory import MemoryNode
 from neo_lv._nwb.tables import Table
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import seconds
-from neo_lv._sources.opening import is_a
-from neo_lv._sources.recording import Recording
+from neo_lv._sources.recording import Recording, Step, each
+from neo_lv._sources.source import is_a
 from neo_lv._sources.tables import labels_array
 
 T = TypeVar("T")
@@ -81,7 +81,9 @@ class Trials:
             return windows.align_cut([train.parts[i] for i in self.chosen], self.events, bins)
         return windows.align(self._on_one_clock(row, train), self.events, bins)
 
-    def map(self, bins: windows.Bins, function: Callable[[int, windows.Aligned], T]) -> list[T]:
+    def step(
+        self, bins: windows.Bins, function: Callable[[int, windows.Aligned], T]
+    ) -> Step[list[T]]:
         """Call `function(row, aligned spikes)` for each unit. An empty window is refused."""
         limits.check_size(
             "Trials x bins", len(self.chosen) * len(bins), limits.MAX_WORK_CELLS, "Use wider bins."
@@ -98,8 +100,15 @@ class Trials:
                 assumed[aligned.seen.any(axis=1)] = True
             return function(row, aligned)
 
-        results = self.recording.map(visit)
-        if has_spikes.any() and not reached.any():
+        def checked(results: list[T]) -> list[T]:
+            if has_spikes.any():
+                self._check_reach(bins, reached, assumed)
+            return results
+
+        return each(visit).then(checked)
+
+    def _check_reach(self, bins: windows.Bins, reached: Bools, assumed: Bools) -> None:
+        if not reached.any():
             raise InputError(
                 f"{self.recording.name}: the window from "
                 f"{bins.starts[0]:g} to {bins.stops[-1]:g} s "
@@ -113,7 +122,6 @@ class Trials:
                 "or after the last spike of every unit, and count as silent. Check that events are "
                 "in seconds, or say what was recorded with intervals=."
             )
-        return results
 
     def _on_one_clock(self, row: int, train: Train) -> Train:
         if not train.segments:
@@ -168,18 +176,18 @@ def _named_column(recording: Recording, events: Any) -> tuple[Table, str] | None
         events = "/".join(events)
     if not isinstance(events, str):
         return None
-    if recording.root is None:
+    if recording.source.root is None:
         raise InputError(
             f"events={events!r} names an NWB column, and the source is no NWB file. Pass times."
         )
     table, _, column = events.rpartition("/")
-    names = contents.intervals_names(recording.root)
+    names = contents.intervals_names(recording.source.root)
     if not table and (column in names or "trials" not in names):
         raise InputError(
             f"{recording.name}: write events as TABLE/COLUMN, such as 'trials/start_time'; got "
             f"{events!r}. Its intervals tables are {listing(names)}."
         )
-    return contents.intervals_table(recording.root, table or "trials"), column
+    return contents.intervals_table(recording.source.root, table or "trials"), column
 
 
 def _table_events(table: Table, column: str, relative_to: str | None) -> Floats:

@@ -1,26 +1,34 @@
 """Measure, classify and store, in one step; and take it all out again."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Unpack
 
-from neo_lv._analysis.classifying import measure_and_type, with_lv
+from neo_lv._analysis.classifying import typed_step, with_lv
 from neo_lv._analysis.sequences import protocol_name
 from neo_lv._core.arrays import Seed
 from neo_lv._core.firing_types import Model, model_rule
 from neo_lv._errors import InputError
-from neo_lv._sources.opening import Reading, nested_options
-from neo_lv._sources.recording import Recording
+from neo_lv._remote.names import is_remote
+from neo_lv._sources.kinds import kind_of
+from neo_lv._sources.opening import open_recording, settled
+from neo_lv._sources.options import Options, Reading
+from neo_lv._sources.recording import Recording, Step, together
 from neo_lv._stamps import Change, Column, check_prefix, to_remove
 from neo_lv._storing import encoding, targets
+from neo_lv._types import Spikes, Time
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def annotate(
-    target: Any,
+    target: Spikes,
     *,
     output: str | os.PathLike | None = None,
     prefix: str = "",
@@ -34,10 +42,10 @@ def annotate(
     histograms: bool | Mapping[str, Any] = False,
     align: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
     ddof: int = 1,
-    R: Any = 0.005,
+    R: Time = 0.005,
     rng: Seed = None,
     **reading: Unpack[Reading],
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Measure and type every unit, and store the results in the target.
 
     Neo trains get annotations; a `Units` table or `NWBFile` gets columns, for pynwb to write;
@@ -85,36 +93,38 @@ def annotate(
     names = stored_names(measured, protocol is not None)
     rows: Any = None
 
+    target = settled(target)
+
     def check(recording: Recording) -> None:
         new = [prefix + name for name in names]
-        to_remove(recording.descriptions(), new, prefix, overwrite, recording.name)
+        to_remove(recording.source.descriptions(), new, prefix, overwrite, recording.name)
+
+    def check_original() -> None:
+        with open_recording(target, **reading) as recording:
+            check(recording)
 
     def plan(recording: Recording) -> Change:
         nonlocal rows
         check(recording)
-        extra = _array_columns(recording, histograms, align, rng, prefix)
-        rows = measure_and_type(
-            recording,
-            measured,
-            protocol=protocol,
-            ddof=ddof,
-            R=R,
-            model=model,
-            by=by,
-            fit_on=fit_on,
-            rng=rng,
-        )
-        columns = [*encoding.unit_columns(rows, names, prefix), *extra]
+        typing = {"model": model, "by": by, "fit_on": fit_on, "rng": rng}
+        typed = typed_step(recording, measured, protocol=protocol, ddof=ddof, R=R, **typing)
+        binned = _binned_steps(recording, histograms, align, rng, prefix)
+        rows, *more = recording.run(together(typed, *binned))
+        columns = [*encoding.unit_columns(rows, names, prefix), *chain(*more)]
+        if len({column.name for column in columns}) < len(columns):
+            raise InputError("align has one measure and method twice. Store one with a prefix.")
         return _change(recording, columns, prefix, overwrite)
 
-    with targets.output_copy(
-        target, None if dry_run else output, overwrite, reading, check
+    with (
+        nullcontext(target)
+        if output is None or dry_run
+        else kind_of(target).copied(target, output, overwrite, Options.of(reading), check_original)
     ) as place:
         targets.apply(place, plan, reading, dry_run)
     return rows
 
 
-def clear(target: Any, *, prefix: str | None = None, table: str | None = None) -> list[str]:
+def clear(target: Spikes, *, prefix: str | None = None, table: str | None = None) -> list[str]:
     """Remove all that neo_lv stored in the target, or only the run with this prefix.
 
     Returns the names that were removed. Nobody else's columns are touched. Without `table`, all
@@ -128,12 +138,13 @@ def clear(target: Any, *, prefix: str | None = None, table: str | None = None) -
     """
 
     plan = partial(_change, columns=[], prefix=prefix, overwrite=False)
-    tables = [table] if table else targets.table_names(target)
+    target = settled(target)
+    tables = [table] if table or is_remote(target) else kind_of(target).tables(target)
     return [name for each in tables for name in targets.apply(target, plan, {"table": each}).remove]
 
 
 def store_rows(
-    path: str, rows: "pd.DataFrame", measures: list[str], prefix: str, overwrite: bool
+    path: str, rows: pd.DataFrame, measures: list[str], prefix: str, overwrite: bool
 ) -> None:
     """Store rows that were typed elsewhere, as a survey's are."""
     names = stored_names(measures, by_sequences=False)
@@ -147,7 +158,7 @@ def _change(
     recording: Recording, columns: list[Column], prefix: str | None, overwrite: bool
 ) -> Change:
     names = [column.name for column in columns]
-    remove = to_remove(recording.descriptions(), names, prefix, overwrite, recording.name)
+    remove = to_remove(recording.source.descriptions(), names, prefix, overwrite, recording.name)
     return Change(remove, columns, prefix)
 
 
@@ -164,22 +175,20 @@ def stored_names(measured: list[str], by_sequences: bool) -> list[str]:
     ]
 
 
-def _array_columns(
+def _binned_steps(
     recording: Recording, histograms: Any, align: Any, rng: Seed, prefix: str
-) -> list[Column]:
-    columns: list[Column] = []
+) -> Iterator[Step[Iterable[Column]]]:
+    """Their modules are imported only if asked for, as they bring SciPy and pandas."""
     for options in align if isinstance(align, list | tuple) else [align] if align else ():
-        from neo_lv._analysis.time_course import aligned
+        from neo_lv._analysis.time_course import nested_course
 
-        course = aligned(recording, options)
-        columns += encoding.course_columns(course, prefix)
-    if len({column.name for column in columns}) < len(columns):
-        raise InputError("align has one measure and method twice. Store the second with a prefix.")
+        _, step = nested_course(recording, options)
+        yield step.then(partial(encoding.course_columns, prefix=prefix))
     if histograms or isinstance(histograms, Mapping):
-        from neo_lv._analysis.histograms import interval_histograms
+        from neo_lv._analysis.histograms import nested_histograms
 
-        given = {} if histograms is True else nested_options(histograms, "histograms")
-        columns += encoding.histogram_columns(
-            interval_histograms(recording, **{"rng": rng, **given}), prefix
+        given = {} if histograms is True else histograms
+        counting = nested_histograms(
+            recording, {"rng": rng, **given} if isinstance(given, Mapping) else given
         )
-    return columns
+        yield counting.then(partial(encoding.histogram_columns, prefix=prefix))

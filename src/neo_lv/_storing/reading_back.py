@@ -1,5 +1,7 @@
 """Stored results, as the objects that were returned."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +13,7 @@ from neo_lv._sources.opening import open_recording, reopenable
 from neo_lv._sources.recording import Recording
 from neo_lv._stamps import Stamp, stamps
 from neo_lv._storing import encoding
+from neo_lv._types import Spikes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,10 +26,10 @@ if TYPE_CHECKING:
 class StoredResults:
     """All that one run of `annotate` stored."""
 
-    units: "pd.DataFrame"
+    units: pd.DataFrame
     """The rows that `annotate` returned, with the cutoffs and the mixture in ``.attrs``."""
-    histograms: "IntervalHistograms | None"
-    time_courses: "dict[str, TimeResolved]"
+    histograms: IntervalHistograms | None
+    time_courses: dict[str, TimeResolved]
     """By the name of the column, such as ``"lv_rescaled"``."""
 
     def __repr__(self) -> str:
@@ -36,7 +39,7 @@ class StoredResults:
         )
 
 
-def read_results(source: Any, *, prefix: str = "", table: str | None = None) -> StoredResults:
+def read_results(source: Spikes, *, prefix: str = "", table: str | None = None) -> StoredResults:
     """Read back what `annotate` stored with this prefix in a file, a table or Neo trains.
 
     >>> import neo_lv
@@ -46,7 +49,7 @@ def read_results(source: Any, *, prefix: str = "", table: str | None = None) -> 
     True
     """
     with open_recording(source, table=table) as recording:
-        everything = stamps(recording.descriptions(), recording.name).values()
+        everything = stamps(recording.source.descriptions(), recording.name).values()
         ours = {stamp.column: stamp for stamp in everything if stamp.prefix == prefix}
         if not ours:
             raise InputError(

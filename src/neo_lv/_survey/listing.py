@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from neo_lv._errors import InputTypeError, MissingFileError, NeoLVError
-from neo_lv._nwb.opening import fingerprint, local_path
-from neo_lv._nwb.zarr.reading import is_store
 from neo_lv._plumbing import limits
 from neo_lv._remote.names import dandi_name, is_remote, public
+from neo_lv._sources.kinds import KINDS, kind_of
 
 
 class Entry(NamedTuple):
@@ -25,7 +24,7 @@ class Entry(NamedTuple):
         if self.asset:
             return [self.asset, self.modified]
         if not is_remote(self.location):
-            return fingerprint(local_path(self.location))
+            return kind_of(self.location).fingerprint(Path(self.location))
         from neo_lv._remote.files import etag
 
         return etag(self.location)
@@ -63,10 +62,10 @@ def _expand(source: str) -> Iterator[Entry]:
     else:
         source = os.path.expanduser(source)
         if os.path.lexists(source):
-            paths = _nwb_files(source) if os.path.isdir(source) else [source]
+            paths = _recordings(source) if os.path.isdir(source) else [source]
         else:
             matches = [] if "\0" in source else sorted(glob.glob(source, recursive=True))
-            paths = (path for match in matches for path in _nwb_files(match))
+            paths = (path for match in matches for path in _recordings(match))
         # A link keeps its own name, and a broken one is left to fail with its own message.
         yield from (
             Entry(p, os.path.realpath(p) if os.path.exists(p) else os.path.abspath(p))
@@ -74,12 +73,9 @@ def _expand(source: str) -> Iterator[Entry]:
         )
 
 
-def _nwb_files(path: str) -> Iterator[str]:
-    if is_store(Path(path)) or (path.lower().endswith(".nwb") and not os.path.isdir(path)):
-        if not any(
-            is_store(parent) for parent in Path(path).parents[:1]
-        ):  # Not a group of a store.
-            yield path
+def _recordings(path: str) -> Iterator[str]:
+    if any(kind.is_surveyed(Path(path)) for kind in KINDS):
+        yield path
     elif os.path.isdir(path):
         try:
             names = sorted(name for name in os.listdir(path) if not name.startswith("."))
@@ -89,7 +85,7 @@ def _nwb_files(path: str) -> Iterator[str]:
         for child in (os.path.join(path, name) for name in names):
             leads_back = Path(path).resolve().is_relative_to(os.path.realpath(child))
             if not leads_back:
-                yield from _nwb_files(child)
+                yield from _recordings(child)
 
 
 def _with_distinct_names(entries: Iterable[Entry]) -> list[Entry]:

@@ -1,5 +1,7 @@
 """One table of every unit in many files, typed by one pooled mixture."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -18,13 +20,15 @@ from neo_lv._errors import InputError, NeoLVError, check_count, warn
 from neo_lv._plumbing.parallel import n_cores
 from neo_lv._plumbing.progress import tracked
 from neo_lv._remote.names import is_remote
-from neo_lv._sources.opening import Reading, portable_reading
+from neo_lv._sources.opening import portable_reading
+from neo_lv._sources.options import Reading
 from neo_lv._stamps import check_prefix
 from neo_lv._storing.annotating import store_rows
 from neo_lv._survey import engines, outputs
 from neo_lv._survey.cache import Cache
 from neo_lv._survey.listing import Entry, list_files
 from neo_lv._survey.task import Outcome, failure
+from neo_lv._types import Time
 from neo_lv._version import __version__
 
 _FACTS = ("file", "asset", "version", "subject", "species", "location", "unit_id")
@@ -66,7 +70,7 @@ def survey(
     prefix: str = "",
     overwrite: bool = False,
     ddof: int = 1,
-    R: Any = 0.005,
+    R: Time = 0.005,
     **reading: Unpack[Reading],
 ) -> Survey:
     """Measure every unit of many files, and type them all by one mixture.

@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from neo_lv._analysis.measuring import unit_measures
+from neo_lv._analysis.measuring import columns_step
+from neo_lv._core.measures import Settings
 from neo_lv._errors import InputError, NeoLVError, NoUnitsError, collected_warnings
 from neo_lv._nwb import contents
 from neo_lv._plumbing.parallel import one_thread
-from neo_lv._sources.opening import Named, open_recording
+from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Recording
+from neo_lv._sources.source import Named
 from neo_lv._sources.tables import plain
 from neo_lv._version import __version__
 
@@ -40,17 +42,17 @@ def survey_file(location: str, name: str, job: dict[str, Any]) -> Outcome:
     if not len(recording):
         return failure(f"{name}: the Units table has no rows.", "skipped")
     # Flags have a column of their own; other warnings would be lost on a worker.
-    flags = frozenset().union(*recording.flags)
+    flags = set(" ".join(columns["isi_flags"]).split())
     notes = [note for note in notes if not any(f": {flag}" in note for flag in flags)]
     return {"status": "done", "columns": columns, "notes": notes}
 
 
 def _columns(recording: Recording, job: dict[str, Any]) -> dict[str, list[Any]]:
-    assert recording.root
-    measured = unit_measures(recording, job["measures"], **job["settings"])
+    assert recording.source.root
+    measured = recording.run(columns_step(recording, job["measures"], Settings(**job["settings"])))
     return {
-        "subject": [contents.subject(recording.root, "subject_id")] * len(recording),
-        "species": [contents.subject(recording.root, "species")] * len(recording),
+        "subject": [contents.subject(recording.source.root, "subject_id")] * len(recording),
+        "species": [contents.subject(recording.source.root, "species")] * len(recording),
         "location": ["" if v is None else str(v) for v in _fact(recording, "location")],
         "unit_id": recording.ids.tolist(),  # type: ignore[union-attr]
         **{name: values.tolist() for name, values in measured.items()},

@@ -1,5 +1,7 @@
 """Figures of many units, from the tables that the analyses return."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -11,15 +13,18 @@ from neo_lv._core.mixture import Mixture
 from neo_lv._core.sequences import two_of_each
 from neo_lv._core.uncut import best_lv
 from neo_lv._errors import InputError, listing
-from neo_lv._sources.opening import Reading, open_recording
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading
+from neo_lv._sources.recording import Step, each
 from neo_lv._sources.tables import groups_of, numeric_column, table_column
+from neo_lv._types import Spikes
 from neo_lv.plot._style import COLORS, GREY, INK, axes, legend, literal, measure_label
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def lv_histogram(table: "pd.DataFrame", *, group: Any = None, ax: Any = None) -> Any:
+def lv_histogram(table: pd.DataFrame, *, group: Any = None, ax: Any = None) -> Any:
     """LV of the typed units in a table from `classify`, with the mixture and the cutoffs.
 
     If it was fitted ``by=`` a column, `group` chooses one of the fits and its units.
@@ -77,7 +82,7 @@ def _draw_mixture(ax: Any, mixture: Mixture, x: Floats, area: float) -> None:
     ax.plot(x, total, color=INK, lw=1.4, label="mixture")
 
 
-def cv_against_lv(table: "pd.DataFrame", *, ax: Any = None) -> Any:
+def cv_against_lv(table: pd.DataFrame, *, ax: Any = None) -> Any:
     """CV against LV, with the curve of steady gamma trains. A changing rate lifts a unit."""
     lv, ax = numeric_column(table, "lv", "lv"), axes(ax, "LV", "CV")
     x = np.linspace(0.001, min(np.nanmax(np.r_[lv, 1.5]) + 0.1, 2.5), 100)
@@ -87,7 +92,7 @@ def cv_against_lv(table: "pd.DataFrame", *, ax: Any = None) -> Any:
     return ax
 
 
-def width_against_lv(table: "pd.DataFrame", widths: "pd.DataFrame", *, ax: Any = None) -> Any:
+def width_against_lv(table: pd.DataFrame, widths: pd.DataFrame, *, ax: Any = None) -> Any:
     """Spike width, from `neo_lv.spike_widths`, against LV."""
     seconds = numeric_column(table, widths["spike_width"], "widths")
     ax = axes(ax, "LV", "Spike width, trough to peak (ms)")
@@ -97,11 +102,11 @@ def width_against_lv(table: "pd.DataFrame", widths: "pd.DataFrame", *, ax: Any =
 
 
 def sequence_against_sequence(
-    sequences: "pd.DataFrame",
+    sequences: pd.DataFrame,
     measure: str = "lv",
     *,
     pair: tuple[int, int] | None = None,
-    typed: "pd.DataFrame | None" = None,
+    typed: pd.DataFrame | None = None,
     rng: Seed = None,
     ax: Any = None,
 ) -> Any:
@@ -127,7 +132,7 @@ def sequence_against_sequence(
     return ax
 
 
-def lv_by_group(table: "pd.DataFrame", by: Any, *, measure: str = "lv", ax: Any = None) -> Any:
+def lv_by_group(table: pd.DataFrame, by: Any, *, measure: str = "lv", ax: Any = None) -> Any:
     """Each unit's LV, or another measure, by layer or area, with median and quartiles."""
     values, types = numeric_column(table, measure, "measure"), _types(table)
     groups = groups_of(table_column(table, by, "by"), "by")
@@ -149,8 +154,8 @@ def lv_by_group(table: "pd.DataFrame", by: Any, *, measure: str = "lv", ax: Any 
 
 
 def rasters(
-    source: Any,
-    typed: "pd.DataFrame",
+    source: Spikes,
+    typed: pd.DataFrame,
     *,
     n_units: int = 6,
     n_intervals: int = 50,
@@ -161,7 +166,17 @@ def rasters(
 
     Time is in mean intervals, so that units of different rates can be compared.
     """
-    lv, types = numeric_column(typed, "lv", "lv"), _types(typed)
+    table_column(typed, "lv", "lv")
+    with open_recording(source, **reading) as recording:
+        if len(recording) != len(typed):
+            raise InputError(
+                f"The table has {len(typed)} rows and the source {len(recording)} units."
+            )
+        return draw_rasters(recording.run(stretches_step(n_intervals)), typed, n_units, ax)
+
+
+def stretches_step(n_intervals: int) -> Step[list[Floats]]:
+    """The middle of each unit's longest run."""
 
     def stretch(_: int, train: Train) -> Floats:
         if not len(train.times):
@@ -170,12 +185,11 @@ def rasters(
         run = train.times[train.bounds[longest] : train.bounds[longest + 1]]
         return run[max(len(run) - n_intervals - 1, 0) // 2 :][: n_intervals + 1].copy()
 
-    with open_recording(source, **reading) as recording:
-        if len(recording) != len(typed):
-            raise InputError(
-                f"The table has {len(typed)} rows and the source {len(recording)} units."
-            )
-        stretches = recording.map(stretch)
+    return each(stretch)
+
+
+def draw_rasters(stretches: list[Floats], typed: pd.DataFrame, n_units: int, ax: Any) -> Any:
+    lv, types = numeric_column(typed, "lv", "lv"), _types(typed)
     ax, line, ticks = axes(ax, "Time (mean intervals)", ""), 0, {}
     for name in TYPES:
         rows = [row for row in np.argsort(lv) if types[row] == name and len(stretches[row]) > 2]
@@ -203,7 +217,7 @@ def rasters(
     return ax
 
 
-def _typed_lv(table: "pd.DataFrame") -> Floats:
+def _typed_lv(table: pd.DataFrame) -> Floats:
     """The LV that each unit was typed by."""
     lv = numeric_column(table, "lv", "lv")
     if "lv_sequences" in table:
@@ -213,7 +227,7 @@ def _typed_lv(table: "pd.DataFrame") -> Floats:
     )
 
 
-def _types(table: "pd.DataFrame") -> np.ndarray:
+def _types(table: pd.DataFrame) -> np.ndarray:
     if "firing_type" not in table:
         return np.full(len(table), UNCLASSIFIED, object)
     return table["firing_type"].to_numpy(object)

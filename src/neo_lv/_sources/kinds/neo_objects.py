@@ -1,22 +1,34 @@
-"""Units that are Neo spike trains, or proxies of them."""
+"""Units that are Neo spike trains, or proxies of them. Results become their annotations."""
 
 import copy
 import json
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any, Self
 
 import numpy as np
 
 from neo_lv._core import periods
-from neo_lv._core.arrays import Floats
+from neo_lv._core.arrays import Floats, Ints
 from neo_lv._errors import InputError, listing, warn
 from neo_lv._plumbing.quantity import scale_to, seconds
-from neo_lv._sources.recording import Piece, Recording, Waveform, observation
+from neo_lv._sources.neo_matching import ID_KEYS, ids_of, label, match
+from neo_lv._sources.options import Options
+from neo_lv._sources.source import (
+    Piece,
+    Source,
+    Store,
+    Waveform,
+    is_a,
+    is_collection,
+    members,
+    observation,
+)
 from neo_lv._sources.tables import plain
+from neo_lv._stamps import Change, to_remove
 
 # The annotation that holds the descriptions of our other annotations, as JSON.
 LEDGER = "neo_lv"
-_ID_KEYS = ("id", "unit_id", "cluster_id")
 _NEVER = np.empty((0, 2))
 
 
@@ -29,44 +41,59 @@ def is_train(item: Any) -> bool:
     )
 
 
-class NeoRecording(Recording):
+class NeoObjects(Source):
     """`trains[unit][segment]`, with None where a segment lacks the unit."""
 
-    def __init__(self, trains: list[list[Any]], ids: Sequence[Any], layout: str) -> None:
+    called = "Neo trains, a Segment, Group or Block, or Elephant Trials"
+
+    def __init__(
+        self, trains: list[list[Any]], ids: Sequence[Any], layout: str, options: Options
+    ) -> None:
         super().__init__("the spike trains", ids)
-        self.trains, self._layout = trains, layout
-        self.keep_invalid = False
+        self.trains, self._layout, self._keep_invalid = trains, layout, options.keep_invalid
 
     @classmethod
-    def of_trains(
-        cls, trains: Sequence[Any], ids: Any = None, layout: str = "list"
-    ) -> "NeoRecording":
-        ids = ids or _ids(trains) or range(len(trains))
-        return cls([[train] for train in trains], ids, layout)
+    def recognizes(cls, given: Any) -> bool:
+        if is_train(given) or is_a(given, "elephant.trials", "Trials"):
+            return True
+        if any(is_a(given, "neo", kind) for kind in ("Block", "Segment", "Group")):
+            return True
+        if not is_collection(given) or getattr(given, "dtype", np.dtype(object)).kind != "O":
+            return False
+        items = members(given)[1]
+        return bool(items) and (all(map(is_train, items)) or _are_segments(items))
 
     @classmethod
-    def of_segments(cls, segments: Sequence[Any], groups: Sequence[Any] = ()) -> "NeoRecording":
-        """One unit from the trains that share an id, a Group or a name, else a position."""
+    def open(cls, given: Any, options: Options, stack: ExitStack) -> Source:
+        if is_a(given, "neo", "Block") and given.segments:
+            return cls._of_segments(given.segments, given.groups, options)
+        if is_a(given, "neo", "Block") or is_a(given, "neo", "Group"):
+            groups = given.groups if is_a(given, "neo", "Block") else [given]
+            return cls._of_trains(_trains_of(groups), None, "list", options)
+        if is_a(given, "elephant.trials", "Trials"):
+            return cls._of_segments([given[i] for i in range(given.n_trials)], (), options)
+        if is_a(given, "neo", "Segment"):
+            return cls._of_trains(list(given.spiketrains), None, "segment", options)
+        keys, items = (None, [given]) if is_train(given) else members(given)
+        if _are_segments(items):
+            return cls._of_segments(items, (), options)
+        return cls._of_trains(items, keys, "list", options)
+
+    @classmethod
+    def _of_trains(cls, trains: list[Any], ids: Any, layout: str, options: Options) -> Self:
+        ids = ids or ids_of(trains) or range(len(trains))
+        return cls([[train] for train in trains], ids, layout, options)
+
+    @classmethod
+    def _of_segments(cls, segments: Iterable[Any], groups: Iterable[Any], options: Options) -> Self:
         lists = [list(segment.spiketrains) for segment in segments]
         if len(lists) == 1:
-            return cls.of_trains(lists[0], layout="segments")
-        if keys := next(_matchings(lists, groups), None):
-            tables = [dict(zip(k, t, strict=True)) for k, t in zip(keys, lists, strict=True)]
-            ids = list({key: None for table in tables for key in table})
-            return cls([[table.get(key) for table in tables] for key in ids], ids, "segments")
-        if len(counts := {len(trains) for trains in lists}) > 1:
-            raise InputError(
-                f"The segments hold different numbers of trains ({listing(sorted(counts))}), so it "
-                "is unclear which are one unit. Give each train a unit_id annotation, or pass "
-                "one segment."
-            )
-        units = [list(unit) for unit in zip(*lists, strict=True)]
-        _check_positions(lists)
-        return cls(units, range(len(units)), "segments")
+            return cls._of_trains(lists[0], None, "segments", options)
+        return cls(*match(lists, list(groups)), "segments", options)
 
-    def units(self) -> Iterator[Sequence[Piece]]:
-        for unit in self.trains:
-            yield [self._piece(train) for train in unit]
+    def units(self, rows: Ints) -> Iterator[Sequence[Piece]]:
+        for row in rows.tolist():
+            yield [self._piece(train) for train in self.trains[row]]
 
     def _piece(self, train: Any) -> Piece:
         if train is None:
@@ -79,7 +106,7 @@ class NeoRecording(Recording):
             piece = piece._replace(
                 observed=periods.intersection(piece.observed, stated), flags=flags
             )
-        if "invalid_times" in annotations and not self.keep_invalid:
+        if "invalid_times" in annotations and not self._keep_invalid:
             invalid = _annotated_periods(annotations, "invalid_times")
             valid = periods.complement(periods.union(invalid[periods.well_formed(invalid)]))
             piece = piece._replace(valid=valid)
@@ -115,9 +142,9 @@ class NeoRecording(Recording):
         first = next(iter(ledgers.values()), {})
         return {name: found[name] for name in (*first, *sorted(found)) if name in found}
 
-    def waveforms(self) -> Iterator[Waveform | None]:
-        for unit in self.trains:
-            loaded = [_with_waveforms(train) for train in unit if train is not None]
+    def waveforms(self, rows: Ints) -> Iterator[Waveform | None]:
+        for row in rows:
+            loaded = [_with_waveforms(train) for train in self.trains[row] if train is not None]
             have = [t for t in loaded if t.waveforms is not None and len(t.waveforms)]
             if not have:
                 yield None
@@ -130,13 +157,13 @@ class NeoRecording(Recording):
             # 1 Hz is what Neo fills in when nobody gave a rate.
             yield Waveform(np.atleast_2d(total).T, np.nan if rate == 1 else rate)
 
-    def as_trials(self) -> tuple[Recording, Floats]:
+    def as_trials(self) -> tuple[Source, Floats]:
         if self._layout == "segment" or not len(self):
             return super().as_trials()
         trials = copy.copy(self)
         if self._layout == "list":
             trials.trains = [trains := [unit[0] for unit in self.trains]]
-            shared = [{_label(train, key) for train in trains} for key in _ID_KEYS]
+            shared = [{label(train, key) for train in trains} for key in ID_KEYS]
             trials.ids = [ids.pop() for ids in shared if len(ids) == 1 and None not in ids][:1]
             if not trials.ids and not isinstance(self.ids, range):  # They are several units.
                 return super().as_trials()
@@ -154,6 +181,26 @@ class NeoRecording(Recording):
                 "To align them at their starts, shift each with time_shift(-train.t_start)."
             )
         return trials, np.zeros(len(spans)) if on_one_clock else np.nan_to_num(spans[:, 0])
+
+    @classmethod
+    def store_for(cls, given: Any, options: Options) -> Store:
+        return cls._change
+
+    def _change(self, change: Change) -> None:
+        """Trains may have been annotated apart, so each one's ledger says what of ours it has."""
+        edits: dict[str, tuple[set[str], str]] = {}  # By ledger: most trains have the same one.
+        for row, train in self.all_trains():
+            if (old := str(train.annotations.get(LEDGER))) not in edits:
+                entries = ledger(train)
+                gone = {*change.remove, *to_remove(entries, [], change.prefix, False, self.name)}
+                entries = {name: text for name, text in entries.items() if name not in gone}
+                entries |= {column.name: column.description for column in change.add}
+                edits[old] = gone | {LEDGER}, json.dumps(entries) if entries else ""
+            gone, new = edits[old]
+            # A new dictionary, because Neo's slices and views share their parent's.
+            notes = {name: value for name, value in train.annotations.items() if name not in gone}
+            notes |= {column.name: plain(column.values[row]) for column in change.add}
+            train.annotations = notes | ({LEDGER: new} if new else {})
 
 
 def ledger(train: Any) -> dict[str, str]:
@@ -185,65 +232,10 @@ def _with_waveforms(train: Any) -> Any:
     return train.load(load_waveforms=train.sampling_rate is not None)
 
 
-def _label(train: Any, key: str) -> int | str | None:
-    value = train.name if key == "name" else train.annotations.get(key)
-    if isinstance(value, float | np.floating) and float(value).is_integer():  # As from MATLAB.
-        return int(value)
-    return plain(value) if isinstance(value, str | int | np.integer) else None
+def _are_segments(items: list[Any]) -> bool:
+    return all(is_a(item, "neo", "Segment") for item in items)
 
 
-def _ids(trains: Sequence[Any]) -> list[Any] | None:
-    labellings = ([_label(train, key) for train in trains] for key in _ID_KEYS)
-    return next((labels for labels in labellings if None not in labels), None)
-
-
-def _matchings(lists: list[list[Any]], groups: Sequence[Any]) -> Iterator[list[Any]]:
-    """Labels that tell a segment's trains apart, best first: those that recur across segments."""
-
-    def labels(key: str) -> list[list[Any]]:
-        return [[_label(train, key) for train in trains] for trains in lists]
-
-    def with_channel(key: str) -> list[list[Any]]:
-        """Some sorters number the units of each channel from 1."""
-        channels = labels("channel_id")
-        found = {channel for segment in channels for channel in segment}
-        if key != "unit_id" or None in found or len(found) < 2:
-            return labels(key)
-        return [
-            [
-                None if unit is None else f"{channel}:{unit}"
-                for channel, unit in zip(*pair, strict=True)
-            ]
-            for pair in zip(channels, labels(key), strict=True)
-        ]
-
-    by_id = [with_channel(key) for key in _ID_KEYS]
-    options: list[list[Any]] = [*by_id, _group_keys(lists, groups), labels("name")]
-    usable = [
-        keys
-        for keys in options
-        if all(k is not None and None not in k and len(set(k)) == len(k) for k in keys)
-    ]
-    yield from (keys for keys in usable if len(set().union(*keys)) < sum(map(len, keys)))
-    yield from (keys for keys in usable if keys in by_id)  # Each segment has units of its own.
-
-
-def _check_positions(lists: list[list[Any]]) -> None:
-    for key in _ID_KEYS:
-        for row, unit in enumerate(zip(*lists, strict=True)):
-            if len(found := {_label(train, key) for train in unit} - {None}) > 1:
-                raise InputError(
-                    f"Train {row} has the {key} {listing(found)} in different segments, and some "
-                    "ids are missing or repeated, so the trains cannot be matched. Give each train "
-                    "a unit_id annotation of its own, or pass one segment."
-                )
-
-
-def _group_keys(lists: list[list[Any]], groups: Sequence[Any]) -> list[list[int] | None]:
-    """For each train, the number of the innermost Group that holds it."""
-    with_trains = [inner for group in groups for inner in group.walk() if len(inner.spiketrains)]
-    number = {id(train): i for i, group in enumerate(with_trains) for train in group.spiketrains}
-    return [
-        [number[id(t)] for t in trains] if all(id(t) in number for t in trains) else None
-        for trains in lists
-    ]
+def _trains_of(groups: Iterable[Any]) -> list[Any]:
+    trains = (train for group in groups for inner in group.walk() for train in inner.spiketrains)
+    return list({id(train): train for train in trains}.values())

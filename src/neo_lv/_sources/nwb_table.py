@@ -6,16 +6,17 @@ from itertools import repeat
 import numpy as np
 
 from neo_lv._core import periods
-from neo_lv._core.arrays import Floats
+from neo_lv._core.arrays import Floats, Ints
 from neo_lv._errors import InputError, listing
 from neo_lv._nwb import contents
 from neo_lv._nwb.node import Node
 from neo_lv._nwb.tables import Table
 from neo_lv._plumbing import limits
 from neo_lv._sources.intervals import table_periods
-from neo_lv._sources.recording import (
+from neo_lv._sources.options import Options
+from neo_lv._sources.source import (
     Piece,
-    Recording,
+    Source,
     Waveform,
     check_spikes,
     check_units,
@@ -23,16 +24,18 @@ from neo_lv._sources.recording import (
 )
 
 
-class NwbRecording(Recording):
-    def __init__(self, root: Node | None, table: Table, scale: float, keep_invalid: bool) -> None:
+class NwbTable(Source):
+    has_tables = True
+
+    def __init__(self, root: Node | None, table: Table, options: Options) -> None:
         check_units(table.node.file, len(table))
         super().__init__(table.node.file, table.ids)
-        self.root, self.table, self.scale = root, table, scale
-        self.has_plain_seconds = scale == 1
+        self.root, self.table, self.scale = root, table, options.scale
+        self.has_plain_seconds = self.scale == 1
         self._ends = table.ends("spike_times")
         self._check_sizes()
         self.invalid = np.empty((0, 2))
-        if root and not keep_invalid and root.find("intervals/invalid_times"):
+        if root and not options.keep_invalid and root.find("intervals/invalid_times"):
             self.invalid = periods.union(table_periods(root, "invalid_times", required=False))
 
     def _check_sizes(self) -> None:
@@ -43,10 +46,10 @@ class NwbRecording(Recording):
                 f"{self.name}, spikes", self._ends[-1], limits.MAX_SPIKES, "Split the file."
             )
 
-    def units(self) -> Iterator[Sequence[Piece]]:
+    def units(self, rows: Ints) -> Iterator[Sequence[Piece]]:
         valid = periods.complement(self.invalid) if len(self.invalid) else periods.ALWAYS
-        rows = self.table.stream("spike_times", self._ends)
-        for times, stated in zip(rows, self.obs_intervals(), strict=False):
+        trains = self.table.stream("spike_times", self._ends, rows)
+        for times, stated in zip(trains, self._obs_intervals(rows), strict=False):
             if times.dtype.kind not in "fiu":
                 raise InputError(
                     f"{self.table.node.where}/spike_times holds {times.dtype}, not numbers. "
@@ -57,19 +60,19 @@ class NwbRecording(Recording):
             )
             yield [Piece(times.ravel(), self.scale, observed, valid, flags)]
 
-    def obs_intervals(self) -> Iterator[Floats | None]:
+    def _obs_intervals(self, rows: Ints) -> Iterator[Floats | None]:
         table = self.table
         if not table.has("obs_intervals"):
-            yield from repeat(None, len(self))
+            yield from repeat(None, len(rows))
             return
         if table.is_ragged("obs_intervals"):
             ends = table.ends("obs_intervals")
             most = np.diff(ends, prepend=0).max(initial=0)
             limits.check_size(f"{self.name}, obs_intervals", most, limits.MAX_TABLE_VALUES, "")
-            rows = table.stream("obs_intervals", ends, width=2)
+            cells = table.stream("obs_intervals", ends, rows, width=2)
         else:
-            rows = iter(table.column("obs_intervals"))
-        for row in rows:
+            cells = iter(table.column("obs_intervals")[rows])
+        for row in cells:
             if row.size and (np.shape(row)[-1:] != (2,) or row.dtype.kind not in "fiu"):
                 raise InputError(
                     f"{table.node.where}/obs_intervals does not hold pairs of start and stop. "
@@ -91,14 +94,14 @@ class NwbRecording(Recording):
     def descriptions(self) -> dict[str, str]:
         return self.table.descriptions()
 
-    def waveforms(self) -> Iterator[Waveform | None]:
+    def waveforms(self, rows: Ints) -> Iterator[Waveform | None]:
         node = self.table.node.child("waveform_mean")
         if node is None:
-            yield from super().waveforms()
+            yield from super().waveforms(rows)
             return
         rate = np.ravel(node.attr("sampling_rate") or np.nan).astype(np.float64)[0]
         # Where the column is ragged, as the Allen Institute has it, a unit's rows are channels.
         by_channel = self.table.is_ragged("waveform_mean")
-        for row in self.table.column("waveform_mean"):
+        for row in self.table.column("waveform_mean")[rows]:
             samples = np.asarray(row.T if by_channel else row, np.float64)
             yield Waveform(samples.reshape(len(samples), -1), rate) if samples.size else None

@@ -1,29 +1,9 @@
-"""Changing the annotations of Neo trains, and the columns of a pynwb table."""
+"""Changing the columns of a pynwb table in memory."""
 
-import json
 from typing import Any
 
 from neo_lv._errors import InputError
-from neo_lv._sources.from_neo import LEDGER, NeoRecording, ledger
-from neo_lv._sources.tables import plain
-from neo_lv._stamps import Change, to_remove
-
-
-def change_trains(recording: NeoRecording, change: Change) -> None:
-    """Trains may have been annotated apart, so each one's own ledger says what of ours it has."""
-    edits: dict[str, tuple[set[str], str]] = {}  # By ledger: most trains have the same one.
-    for row, train in recording.all_trains():
-        if (old := str(train.annotations.get(LEDGER))) not in edits:
-            entries = ledger(train)
-            gone = {*change.remove, *to_remove(entries, [], change.prefix, False, recording.name)}
-            entries = {name: text for name, text in entries.items() if name not in gone}
-            entries |= {column.name: column.description for column in change.add}
-            edits[old] = gone | {LEDGER}, json.dumps(entries) if entries else ""
-        gone, new = edits[old]
-        # A new dictionary, because Neo's slices and views share their parent's.
-        notes = {name: value for name, value in train.annotations.items() if name not in gone}
-        notes |= {column.name: plain(column.values[row]) for column in change.add}
-        train.annotations = notes | ({LEDGER: new} if new else {})
+from neo_lv._stamps import Change
 
 
 def change_table(table: Any, change: Change) -> None:

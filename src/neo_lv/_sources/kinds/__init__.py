@@ -1,0 +1,30 @@
+"""The kinds of source. Each file says how one is recognized, read, and stored in."""
+
+from typing import Any
+
+from neo_lv._errors import InputTypeError
+from neo_lv._sources.kinds.arrays import Arrays
+from neo_lv._sources.kinds.neo_objects import NeoObjects
+from neo_lv._sources.kinds.nwb_file import NwbFile
+from neo_lv._sources.kinds.pynapple_group import PynappleGroup
+from neo_lv._sources.kinds.pynwb_objects import PynwbObjects
+from neo_lv._sources.source import Source
+
+# The first that recognizes a source takes it. NwbFile takes any path, and Arrays any collection.
+KINDS: tuple[type[Source], ...] = (
+    NwbFile,
+    PynwbObjects,
+    PynappleGroup,
+    NeoObjects,
+    Arrays,
+)
+
+
+def kind_of(given: Any) -> type[Source]:
+    for kind in KINDS:
+        if kind.recognizes(given):
+            return kind
+    raise InputTypeError(
+        f"A {type(given).__name__} is no source of spikes. Pass one of these: "
+        f"{'; '.join(kind.called for kind in KINDS)}."
+    )

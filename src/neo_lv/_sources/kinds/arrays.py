@@ -1,0 +1,103 @@
+"""Units that are plain arrays or quantities."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from neo_lv._core.arrays import Floats, Ints
+from neo_lv._errors import InputError, InputTypeError
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.quantity import has_units, numbers, scale_to, seconds
+from neo_lv._sources.kinds.neo_objects import is_train
+from neo_lv._sources.options import Options
+from neo_lv._sources.source import Piece, Source, is_a, is_collection, members, observation
+from neo_lv._sources.watching import SLOWEST_PLAUSIBLE_INTERVAL
+
+
+class Arrays(Source):
+    called = "arrays of spike times"
+
+    def __init__(self, units: list[list[Piece]], ids: Sequence[Any], is_plain: bool) -> None:
+        super().__init__("the arrays", ids)
+        self._units, self.has_plain_seconds = units, is_plain
+
+    @classmethod
+    def recognizes(cls, given: Any) -> bool:
+        if any(is_a(given, "neo", kind) for kind in ("AnalogSignal", "Epoch", "Event")):
+            return False
+        return is_collection(given) or hasattr(given, "time_support")
+
+    @classmethod
+    def open(cls, given: Any, options: Options, stack: ExitStack) -> Source:
+        keys, arrays = _arrays_of(given)
+        ids = range(len(arrays)) if keys is None else keys
+        units = [
+            [_piece(times, options.scale, f"The spike times of unit {unit}")]
+            for unit, times in zip(ids, arrays, strict=True)
+        ]
+        return cls(units, ids, options.scale == 1 and not any(map(has_units, arrays)))
+
+    def units(self, rows: Ints) -> Iterator[Sequence[Piece]]:
+        return (self._units[row] for row in rows.tolist())
+
+    def as_trials(self) -> tuple[Source, Floats]:
+        if not isinstance(self.ids, range):  # Labelled arrays are units, not trials.
+            return super().as_trials()
+        trials = [pieces[0] for pieces in self._units]
+        return Arrays([trials], [0], self.has_plain_seconds), np.zeros(len(self))
+
+
+def is_plain_seconds(times: Any) -> TypeGuard[Floats]:
+    """Whether this is an array that a kernel takes as it is, and that would earn no warning."""
+    return (
+        type(times) is np.ndarray
+        and (times.dtype, times.ndim, times.flags.carray) == (np.float64, 1, True)
+        and 2 < len(times) <= limits.MAX_SPIKES_PER_UNIT
+        and times.item(-1) - times.item(0) < (len(times) - 1) * SLOWEST_PLAUSIBLE_INTERVAL
+    )
+
+
+def _arrays_of(given: Any) -> tuple[list[Any] | None, list[Any]]:
+    if hasattr(given, "time_support"):
+        return None, [given]
+    if isinstance(given, np.ndarray) and given.dtype != object:
+        return None, [given] if given.ndim < 2 or given.shape[1:] == (1,) else list(given)
+    keys, items = members(given)
+    if items and not is_train(items[0]) and _is_scalar(items[0]):
+        return None, [items]
+    if any(isinstance(item, str | os.PathLike) for item in items):
+        raise InputTypeError("A source is one file, not a list of them. Use neo_lv.survey.")
+    if any(isinstance(item, list) and item and is_train(item[0]) for item in items):
+        raise InputTypeError(
+            "A list of lists of trains could be trials of units or units of trials. "
+            "Pass elephant.trials.TrialsFromLists(trials), or a neo.Block."
+        )
+    return keys, [item.load() if hasattr(item, "proxy_for") else item for item in items]
+
+
+def _is_scalar(item: Any) -> bool:
+    return isinstance(item, int | float | np.number) or getattr(item, "ndim", None) == 0
+
+
+def _piece(times: Any, scale: float, what: str) -> Piece:
+    """One unit's times. `scale` applies to plain numbers; anything else says its own unit."""
+    if type(times) is np.ndarray and times.ndim == 1 and times.dtype.kind in "fiu":
+        return Piece(times, scale)
+    if hasattr(times, "time_support"):  # pynapple's Ts and Tsd.
+        observed, flags = observation(np.asarray(times.time_support.values, np.float64))
+        return Piece(np.asarray(times.t), 1.0, observed, flags=flags)
+    if has_units(times):
+        values, scale = numbers(times, what), scale_to("s", times, what)
+    elif isinstance(times, list | tuple) and any(map(has_units, times)):
+        values, scale = seconds(times, what), 1.0
+    else:
+        values = numbers(times, what)
+    if values.ndim > 1 and values.size not in (0, max(values.shape)):
+        raise InputError(
+            f"{what} must be one row of spike times; got the shape {values.shape}. For trials of "
+            "several units, pass a neo.Block or elephant.trials.Trials."
+        )
+    return Piece(values.ravel(), scale)
