@@ -72,7 +72,7 @@ def consistency(
         values = numeric_column(table, name, "measures")
         found[name] = summary = _spread(values, rows)
         moments = _of_all_pairs(values, rows) if two is None else _of_two(*(values[i] for i in two))
-        summary |= _correlation(moments)
+        summary |= _correlation(moments, 2 if two else len(rows) / max(len(set(rows)), 1))
         if np.isnan(summary["correlation"]) and not summary["reason"]:
             summary["reason"] = "a correlation needs three units that have both sequences"
         if name == "lv":
@@ -98,7 +98,13 @@ def _of_all_pairs(values: Floats, rows: Ints) -> Floats:
     return np.array([total, total, squares, squares, (total**2 - squares) / (n - 1)]) / n
 
 
-def _correlation(moments: Floats) -> dict[str, float]:
+def _correlation(moments: Floats, per_unit: float) -> dict[str, float]:
+    """The interval is found on Fisher's scale for so many sequences per unit."""
+    others = max(per_unit - 1, 1)
+
+    def fisher(r: Any) -> Floats:
+        return np.log(np.maximum(1 + others * r, 1e-12) / np.maximum(1 - r, 1e-12))
+
     def r(means: Floats) -> Floats:
         x, y, xx, yy, xy = means
         return ratio(xy - x * y, np.sqrt(((xx - x * x) * (yy - y * y)).clip(0))).clip(-1, 1)
@@ -106,10 +112,11 @@ def _correlation(moments: Floats) -> dict[str, float]:
     if (n := moments.shape[1]) < 3:
         return {"correlation": np.nan}
     value, totals = float(r(moments.mean(axis=1))), moments.sum(axis=1, keepdims=True)
-    without_each = np.arctanh(r((totals - moments) / (n - 1)) * (1 - 1e-12))
+    without_each = fisher(r((totals - moments) / (n - 1)))
     reach = special.stdtrit(n - 1, 0.975) * without_each.std() * np.sqrt(n - 1)
-    low, high = np.tanh(np.arctanh(value * (1 - 1e-12)) + np.array([-reach, reach]))
-    return {"correlation": value, "ci_low": low, "ci_high": high}
+    odds = np.exp(np.minimum(fisher(value) + np.array([-reach, reach]), 50))
+    low, high = (odds - 1) / (odds + others)
+    return {"correlation": value, "ci_low": min(low, value), "ci_high": high}
 
 
 def _spread(values: Floats, rows: Ints) -> dict[str, Any]:
