@@ -28,7 +28,11 @@ class InputTypeError(NeoLVError, TypeError):
 
 
 class NoUnitsError(InputError):
-    """A sound NWB file holds no spike times. A survey skips such files."""
+    """A sound source holds no spike times, or no chosen unit. A survey skips such files."""
+
+
+class NoColumnError(InputError):
+    """A source has no column of that name, as opposed to one that cannot be read."""
 
 
 class FileError(NeoLVError, OSError):

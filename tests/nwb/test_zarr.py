@@ -169,3 +169,21 @@ def test_the_missing_extra_is_named(store, monkeypatch):
     monkeypatch.setitem(sys.modules, "numcodecs", None)
     with pytest.raises(ImportError, match=r"pip install 'neo-lv\[zarr\]'"):
         neo_lv.measure(store)
+
+
+@pytest.mark.skipif(not HAS_ZARR_3, reason="only zarr 3, on Python 3.12 and up, writes format 3")
+@pytest.mark.filterwarnings("ignore")
+def test_filters_and_a_fill_value_in_hex(tmp_path, rng):
+    from zarr.codecs.numcodecs import BitRound, Delta
+
+    group = zarr.open_group(tmp_path, mode="w")
+    for name, stage in {"delta": Delta(dtype="<f8"), "rounded": BitRound(keepbits=20)}.items():
+        array = group.create_array(name, shape=(50,), chunks=(16,), dtype="f8", filters=[stage])
+        array[:30] = rng.random(30).cumsum()
+        place = tmp_path / name / "zarr.json"
+        place.write_text(
+            json.dumps(json.loads(place.read_text()) | {"fill_value": "0x7ff8000000000000"})
+        )
+        np.testing.assert_array_equal(
+            node(tmp_path, name).read(), zarr.open_array(tmp_path / name)[:]
+        )

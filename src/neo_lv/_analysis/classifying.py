@@ -20,13 +20,17 @@ from neo_lv._core import uncut
 from neo_lv._core.arrays import Floats, Ints, Seed
 from neo_lv._core.firing_types import MIN_PAIRS, UNCLASSIFIED, Model, fitted_rule, model_rule
 from neo_lv._core.measures import MEASURES, chosen
-from neo_lv._errors import InputError
+from neo_lv._errors import InputError, NoColumnError
+from neo_lv._sources import choosing
+from neo_lv._sources.choosing import columns_of, described
 from neo_lv._sources.recording import Recording, Step, together
 from neo_lv._sources.tables import flagged, groups_of, numeric_column, table_column
 from neo_lv._types import Time
 
 if TYPE_CHECKING:
     import pandas as pd
+
+TYPE_COLUMNS = ("firing_type", "firing_type_confidence")
 
 
 def classify(
@@ -58,7 +62,8 @@ def classify(
     by
         Fit each group on its own: a column, or one label per unit.
     fit_on
-        Fit to these units alone, and type all: a column or mask of true and false.
+        Fit to these units alone, and type all: conditions as ``where=`` takes them, such as
+        ``"quality=good"``, or true or false for each unit.
     protocol
         ``"shinomoto2003"`` fits to sequences and types a unit by their mean;
         ``"shinomoto2005"`` fits to, and types by, the median of a unit's first 30.
@@ -83,7 +88,9 @@ def classify(
             "fit_on chooses units for a fit, and model= fits nothing. Use one of them."
         )
     if protocol is not None and not hasattr(measured, "columns"):
-        measured = sequences(measured, protocol=protocol, columns=_names(by, fit_on))
+        measured = sequences(
+            measured, protocol=protocol, columns=[*_names(by), *columns_of(fit_on, "fit_on")]
+        )
     elif protocol is not None and measured.attrs.get("protocol") != protocol_name(protocol):
         raise InputError(
             f"This table was not cut by {protocol}. Pass the source, or the table from "
@@ -113,7 +120,7 @@ def classify(
             {"group": label, "n_fitted": 0 if given else len(owners[sample]), **rule.to_dict()}
         )
     units["firing_type"], units["firing_type_confidence"] = types, confidence
-    units.attrs |= {"by": _described(by), "fit_on": _described(fit_on), "typing": typing}
+    units.attrs |= {"by": _described(by), "fit_on": described(fit_on), "typing": typing}
     return units
 
 
@@ -134,25 +141,36 @@ def typed_step(
     **typing: Any,
 ) -> Step[pd.DataFrame]:
     """Whole-train measures, with types from `classify(**typing)`, by a protocol if one is named."""
-    facts: dict[str, Any] = {
-        k: recording.column(v)
-        for k, v in typing.items()
-        if k in ("by", "fit_on") and isinstance(v, str)
-    }
-    columns = list(dict.fromkeys([*columns, *_names(typing.get("by"))]))
-    steps = [table_step(recording, with_lv(measures), measure_settings(ddof, R), columns)]
+    by, fit_on, names = typing.pop("by", None), typing.pop("fit_on", None), with_lv(measures)
+    columns = list(dict.fromkeys([*columns, *_names(by)]))
+    labels = None if by is None else recording.per_unit(by, "by")
+    facts = {}
+    for name in columns_of(fit_on, "fit_on"):
+        try:
+            facts[name] = recording.column(name)
+        except NoColumnError:  # It may be one of those that we are about to measure.
+            if name not in (*names, "n_isi", "n_pairs", "isi_flags"):
+                raise
+    marks = (
+        fit_on if fit_on is None or columns_of(fit_on, "") else recording.per_unit(fit_on, "fit_on")
+    )
+    steps = [table_step(recording, names, measure_settings(ddof, R), columns)]
     if protocol is not None:
         steps.append(sequences_step(recording, protocol=protocol, measures="lv"))
 
     def assemble(tables: list[pd.DataFrame]) -> pd.DataFrame:
-        rows = typed = classify(tables[-1], **typing | facts)
-        if protocol is not None:
-            rows = tables[0]
+        rows = tables[0].rename(columns={name: f"source_{name}" for name in TYPE_COLUMNS})
+        mask = None if marks is None else _mask(rows.assign(**facts), marks)
+        typed = classify(tables[-1] if protocol else rows, by=labels, fit_on=mask, **typing)
+        if protocol is None:
+            rows = typed
+        else:
             rows["lv_sequences"] = typed["lv"].to_numpy()
-            for name in ("n_sequences", "firing_type", "firing_type_confidence"):
+            for name in ("n_sequences", *TYPE_COLUMNS):
                 rows[name] = typed[name].to_numpy()
             rows.attrs |= {key: typed.attrs[key] for key in ("by", "fit_on", "typing", "protocol")}
-        rows.attrs |= {key: typing[key] for key in facts}
+        rows.attrs |= recording.parameters([*columns, *facts])
+        rows.attrs |= {"by": _described(by), "fit_on": described(fit_on)}
         return rows
 
     return together(*steps).then(assemble)
@@ -186,12 +204,9 @@ def _typable_lv(units: pd.DataFrame) -> Floats:
 def _mask(units: pd.DataFrame, fit_on: Any) -> Any:
     if fit_on is None:
         return True
-    marks = table_column(units, fit_on, "fit_on")
-    if not all(mark in (0, 1, None) or mark != mark for mark in marks):
-        raise InputError(
-            "fit_on must be true or false for each unit, as table['quality'] == 'good'."
-        )
-    return marks == 1
+    return choosing.chosen(
+        fit_on, lambda name: table_column(units, name, "fit_on"), units.index, "fit_on"
+    )
 
 
 def _groups(units: pd.DataFrame, by: Any) -> dict[Any, Ints]:

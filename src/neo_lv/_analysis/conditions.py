@@ -20,7 +20,6 @@ from neo_lv._sources.intervals import as_periods
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Recording, each
-from neo_lv._sources.tables import per_row
 from neo_lv._types import Spikes, Time
 
 
@@ -74,6 +73,8 @@ def compare_conditions(
     settings, wanted = measure_settings(ddof, R), chosen(measures)
     calculator = Calculator(wanted, settings)
     with open_recording(source, **reading) as recording:
+        for given in conditions.values():
+            recording = recording.as_in(given)
         sets = [_per_unit(recording, name, given) for name, given in conditions.items()]
 
         def gather(row: int, train: cleaning.Train) -> list[tuple[float, ...]]:
@@ -112,5 +113,5 @@ def _per_unit(recording: Recording, name: str, given: Any) -> list[Floats]:
         return periods.union(as_periods(rows, recording.source.root, f"The condition {name!r}"))
 
     if isinstance(given, pd.Series):
-        return [merged(rows) for rows in per_row(given, recording.ids, repr(name))]
+        return [merged(rows) for rows in recording.per_unit(given, repr(name))]
     return [merged(given)] * len(recording)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neo_lv._analysis.results import provenance, unit_table
 from neo_lv._core import cleaning, doubles, uncut
@@ -35,6 +36,7 @@ def measure(
     table: str | None = None,
     keep_invalid: bool = False,
     min_interval: Time = 0.0,
+    where: str | Sequence[str] | ArrayLike | None = None,
     columns: str | Iterable[str] = (),
     join: bool = False,
     ddof: int = 1,
@@ -54,7 +56,8 @@ def measure(
         for a train that was observed in pieces.
     intervals
         Use only these periods: rows of start and stop, a `neo.Epoch`, or an NWB intervals table
-        or its name. No interval is taken across a gap between them.
+        or its name; or a window around events, as ``{"events": "trials/cue_time", "window":
+        (-1, 2)}``, with ``"relative_to"`` if need be. No interval is taken across a gap.
     unsorted
         What to do where times step back: ``"split"`` the train there, ``"sort"`` it, or
         ``"raise"``.
@@ -68,6 +71,9 @@ def measure(
     min_interval
         Drop a spike that comes this soon, or sooner, after the last one kept. 0.0005 removes
         spikes that a sorter counted twice.
+    where
+        Measure only these units: a condition on a column, such as ``"quality=good,mua"`` or
+        ``"snr>=2"``; a list of conditions that must all hold; or true or false for each unit.
     columns
         Columns of the units or their electrodes, or Neo annotations, to carry into the result,
         such as ``"location"``.
@@ -103,6 +109,7 @@ def measure(
         table=table,
         keep_invalid=keep_invalid,
         min_interval=min_interval,
+        where=where,
     ) as recording:
         return recording.run(table_step(recording, names, settings, columns, join))
 
@@ -115,7 +122,7 @@ def table_step(
     join: bool = False,
 ) -> Step[pd.DataFrame]:
     extra = carried(recording, columns)
-    attrs = provenance(recording, **settings._asdict(), join=bool(join))
+    attrs = provenance(recording, extra, **settings._asdict(), join=bool(join))
     return columns_step(recording, names, settings, join).then(
         lambda values: unit_table(recording.ids, beside(values, extra), attrs)
     )

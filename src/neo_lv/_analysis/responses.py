@@ -26,7 +26,7 @@ from neo_lv._plumbing.quantity import positive_seconds, span_seconds
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, together
-from neo_lv._sources.tables import groups_of, per_row
+from neo_lv._sources.tables import groups_of
 from neo_lv._sources.trials import Trials, find_trials
 from neo_lv._types import Events, Span, Spikes, Time
 
@@ -286,7 +286,7 @@ def responses(
     check_confidence(confidence_level)
     check_choice("band", band, ("trials", "poisson"))
     with open_recording(source, **reading) as opened:
-        found = find_trials(opened, events, trials, relative_to)
+        found = find_trials(opened.as_in(by), events, trials, relative_to)
         recording = found.recording
         if not len(recording):
             raise InputError(f"{recording.name} has no units, so there is no response to average.")
@@ -294,8 +294,10 @@ def responses(
         if by is None:
             by_labels, typed = recording.run(together(step, typed_step(recording, "lv")))
             return by_labels(typed["firing_type"].to_numpy())
-        labels = recording.column(by) if isinstance(by, str) else per_row(by, recording.ids, "by")
-        return recording.run(step)(labels)
+        labels = recording.per_unit(by, "by")
+        result = recording.run(step)(labels)
+        result.annotations.update(recording.parameters([by] if isinstance(by, str) else []))
+        return result
 
 
 def responses_step(

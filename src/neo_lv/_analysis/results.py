@@ -1,6 +1,6 @@
 """What all results share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -40,9 +40,11 @@ def with_units(values: Any, unit: str) -> Any:
     return pq.Quantity(values, unit)
 
 
-def provenance(recording: Recording, **parameters: Any) -> dict[str, Any]:
+def provenance(
+    recording: Recording, columns: Iterable[str] = (), /, **parameters: Any
+) -> dict[str, Any]:
     """Plain values only, so that they survive JSON, Parquet and NIX."""
-    return {**parameters, **recording.parameters, "neo_lv_version": __version__}
+    return {**parameters, **recording.parameters(columns), "neo_lv_version": __version__}
 
 
 def unit_ids(recording: Recording) -> tuple[Any, ...]:

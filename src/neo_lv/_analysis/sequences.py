@@ -114,7 +114,12 @@ def sequences_step(
     calculator = Calculator([m for m in chosen(measures) if m.name != "lv_uncut"], settings)
     extra, ids = carried(recording, columns), unit_ids(recording)
     attrs = provenance(
-        recording, **settings._asdict(), length=int(length), protocol=protocol, join=bool(join)
+        recording,
+        extra,
+        **settings._asdict(),
+        length=int(length),
+        protocol=protocol,
+        join=bool(join),
     )
 
     def gather(_: int, train: cleaning.Train) -> np.ndarray:

@@ -20,7 +20,7 @@ from neo_lv._plumbing.quantity import hertz, positive_seconds, span_seconds
 from neo_lv._sources.opening import open_recording, reopenable
 from neo_lv._sources.options import Reading, nested_options
 from neo_lv._sources.recording import Recording, Step, together
-from neo_lv._sources.tables import groups_of, per_row
+from neo_lv._sources.tables import groups_of, is_labelled, per_row
 from neo_lv._sources.trials import Trials, find_trials
 from neo_lv._types import Events, Span, Spikes, Time
 
@@ -101,7 +101,10 @@ class TimeResolved(Result):
         labels = ["all"] * len(self.unit_ids) if by is None else by
         level = (1 + self.annotations["confidence_level"]) / 2
         tables = []
-        for group, rows in groups_of(per_row(labels, self.unit_ids, "by"), "by").items():
+        groups = groups_of(per_row(labels, self.unit_ids, "by"), "by")
+        if is_labelled(by) and len(by) < len(self.unit_ids):  # The others were filtered out.
+            groups.pop(None)
+        for group, rows in groups.items():
             values = pd.DataFrame(self.values[rows])
             mean, count = values.mean(), values.count()
             reach = special.stdtrit(count - 1, level) * values.sem()
@@ -163,7 +166,10 @@ class TimeResolved(Result):
                 trials = find_trials(recording, None, a["trials"])
             else:
                 trials = find_trials(recording, self.events)
-            if results.unit_ids(trials.recording) == self.unit_ids:
+            ids = results.unit_ids(trials.recording)
+            if ids != self.unit_ids and a.get("where") and ids.count(self.unit_ids[row]) == 1:
+                ids, row = self.unit_ids, ids.index(self.unit_ids[row])
+            if ids == self.unit_ids:
                 return trials.align(row, trials.recording.train(row), bins_of(a)).raster()
         return None
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from neo_lv._analysis import results
-from neo_lv._core.arrays import Floats
+from neo_lv._core.arrays import Floats, ratio
 from neo_lv._errors import InputError
 from neo_lv._plumbing.quantity import hertz
 from neo_lv._sources.opening import open_recording
@@ -18,12 +18,13 @@ from neo_lv._types import Spikes
 
 
 def spike_widths(
-    source: Spikes, *, sampling_rate: Any = None, table: str | None = None
+    source: Spikes, *, sampling_rate: Any = None, table: str | None = None, where: Any = None
 ) -> pd.DataFrame:
     """The time from the trough of each unit's mean spike to the highest point after it.
 
-    It is read from ``waveform_mean`` or from Neo's ``waveforms``, on the channel with the
-    deepest trough, and refined between samples by a parabola. Shinomoto et al. (2005), Figure 9.
+    It is read from ``waveform_mean`` or from Neo's ``waveforms``, on the unit's own electrode
+    if the file names one, else on the channel with the deepest trough, and refined between
+    samples by a parabola. Shinomoto et al. (2005), Figure 9.
 
     Parameters
     ----------
@@ -46,7 +47,7 @@ def spike_widths(
     rate = None if sampling_rate is None else float(hertz(sampling_rate, "sampling_rate"))
     if rate is not None and not 0 < rate < np.inf:
         raise InputError(f"sampling_rate must be above 0; got {sampling_rate!r}.")
-    with open_recording(source, table=table) as recording:
+    with open_recording(source, table=table, where=where) as recording:
         return widths_of(recording, rate)
 
 
@@ -65,12 +66,21 @@ def _width(waveform: Waveform | None, rate: float | None) -> tuple[float, str]:
     if not rate > 0:
         return np.nan, "the waveform has no sampling rate; give sampling_rate="
     samples = waveform.samples
+    if waveform.channel is not None and np.isfinite(samples[:, waveform.channel]).any():
+        samples = samples[:, [waveform.channel]]
     trough, channel = np.unravel_index(np.nanargmin(samples), samples.shape)
     trace = samples[:, channel]
     peak = trough + np.nanargmax(trace[trough:])
+    if _rebound(samples[trough]) > 0.15 and _rebound(trace) < 0.02:
+        return np.nan, f"a waveform of the shape {samples.shape} looks like channels x samples"
     if trough == 0 or peak == trough or peak >= np.flatnonzero(~np.isnan(trace))[-1]:
         return np.nan, "the waveform has no trough followed by a peak"
     return (_vertex(trace, peak) - _vertex(trace, trough)) / rate, ""
+
+
+def _rebound(trace: Floats) -> float:
+    """A spike swings back in time, and hardly from channel to channel."""
+    return float(ratio(np.nanmax(trace), -np.nanmin(trace)))
 
 
 def _vertex(trace: Floats, i: Any) -> float:

@@ -52,12 +52,64 @@ def _selected_time(text: str) -> str | float:
     return text if text == "auto" else POSITIVE(text)
 
 
+def _conditions(texts: tuple[str, ...]) -> str | list[str] | None:
+    if not texts:
+        return None
+    from neo_lv._sources.choosing import conditions_of
+
+    conditions_of(texts, "condition")
+    return texts[0] if len(texts) == 1 else list(texts)
+
+
+def _keep(context: click.Context, option: click.Parameter, value: Any) -> None:
+    if value is not None:
+        context.meta.setdefault("intervals", {})[str(option.name).removeprefix("intervals_")] = (
+            value
+        )
+
+
+def _intervals(context: click.Context, _: click.Parameter, name: str | None) -> Any:
+    """Three options make the one argument."""
+    if not (around := context.meta.get("intervals")):
+        return name
+    if name is None or "window" not in around:
+        raise click.UsageError("Give --intervals TABLE/COLUMN with --intervals-window A B.")
+    return {"events": name, **around}
+
+
+_FOR_INTERVALS: dict[str, Any] = {"callback": _keep, "is_eager": True, "expose_value": False}
+
 table = click.option("--table", metavar="NAME", help="The Units table, if the file has several.")
 
 reading = _together(
     table,
     click.option(
-        "--intervals", metavar="TABLE", help="Use only the periods of this intervals table."
+        "--where",
+        multiple=True,
+        metavar="CONDITION",
+        callback=_checked(_conditions),
+        help="Take only these units, as quality=good,mua or 'snr>=2'. May be repeated.",
+    ),
+    click.option(
+        "--intervals",
+        metavar="TABLE",
+        callback=_intervals,
+        help="Use only the periods of this intervals table, or with --intervals-window those "
+        "around the events in TABLE/COLUMN.",
+    ),
+    click.option(
+        "--intervals-window",
+        type=float,
+        nargs=2,
+        metavar="A B",
+        help="From A to B seconds after each of those events.",
+        **_FOR_INTERVALS,
+    ),
+    click.option(
+        "--intervals-relative-to",
+        metavar="COLUMN",
+        help="Those events count from this column, such as start_time.",
+        **_FOR_INTERVALS,
     ),
     click.option(
         "--unsorted",
@@ -109,7 +161,11 @@ typing = _together(
         "--by", metavar="COLUMN", help="Fit each group on its own, such as each location."
     ),
     click.option(
-        "--fit-on", metavar="COLUMN", help="Fit only to units for which this column is true."
+        "--fit-on",
+        multiple=True,
+        metavar="CONDITION",
+        callback=_checked(_conditions),
+        help="Fit only to these units, as in --where, and type all. May be repeated.",
     ),
 )
 

@@ -15,17 +15,21 @@ from neo_lv._errors import InputError
 from neo_lv._plumbing.compiled import kernel
 
 UNSORTED = ("split", "sort", "raise")
+UNTIMED = -1
 
 # Each flag, and what the one warning about it says of the units that have it.
 FLAGS = {
     "steps_back": "spike times step back in time. No interval is taken across a step, but "
-    "rates around events add up runs that overlap; "
-    'if the times are merely out of order, use unsorted="sort"',
+    "rates around events add up runs that overlap. Where trials were laid end to end and overlap, "
+    "keep a window around an event in each, with intervals= (--intervals-window); sorting would "
+    'mix them. Only if the times are merely out of order, use unsorted="sort"',
     "unordered": "over a quarter of the steps go back in time, so nothing was measured. "
     'If these are spike times out of order, use unsorted="sort"',
     "sorted": "spike times stepped back in time and were sorted, as asked",
     "duplicates": "equal spike times were counted as one spike",
     "non_finite": "NaN or infinite times were dropped, and no interval is taken across them",
+    "stray_negative": "spike times of exactly -1 among positive ones were dropped. Some writers "
+    "mark so a spike that they could not time",
     "outside_observation": "spikes outside obs_intervals were left out",
     "bad_obs_intervals": "obs_intervals that hold NaN or end before they start were ignored",
     "coarse_float32": "spike times are stored as float32 or coarser, with a rounding step over "
@@ -35,6 +39,7 @@ FLAGS = {
     "Drop the second spikes with min_interval=0.0005 (--min-interval)",
     "short_runs": "the observed periods are too short for the longer intervals, which biases lv, "
     "and cv and the other measures too. lv_uncut allows for that, and the firing type follows it",
+    "not_selected": "the units were not among those chosen with where=, so were not measured",
 }
 
 
@@ -107,10 +112,17 @@ def clean(
     wanted: Floats = periods.ALWAYS,
     unsorted: str = "split",
     min_interval: float = 0.0,
+    is_whole: bool = True,
 ) -> Train:
-    """Keep the spikes in periods both observed and wanted. Only unobserved ones earn a flag."""
-    if _is_one_run(times, observed):
+    """Keep the spikes in periods both observed and wanted. Only unobserved ones earn a flag.
+
+    `is_whole` says that the times are a whole unit's, and not one trial's, which may begin at -1.
+    """
+    if _is_one_run(times, observed) and times[0] != UNTIMED:
         train = Train(times, np.array([0, len(times)]), observed)
+    elif is_whole and _has_untimed(times):
+        train = _repaired(times[times != UNTIMED], observed, unsorted)
+        train = train._replace(flags=train.flags | {"stray_negative"})
     else:
         train = _repaired(times, observed, unsorted)
     if min_interval:
@@ -118,6 +130,12 @@ def clean(
         doubles.thin(train.times, train.bounds, min_interval, kept, bounds)
         train = train._replace(times=kept[: bounds[-1]], bounds=bounds)
     return train if wanted is periods.ALWAYS else restricted(train, wanted)
+
+
+def _has_untimed(times: Floats) -> bool:
+    """Any other time up to zero would show that the train truly starts before it."""
+    early = times[(times <= 0) & (times > -np.inf)]
+    return len(early) > 0 and bool((early == UNTIMED).all() and (times > 0).any())
 
 
 def screened(train: Train) -> Train:
@@ -155,7 +173,10 @@ def restricted(train: Train, wanted: Floats) -> Train:
     if train.segments:
         return merged([restricted(segment, wanted) for segment in train.segments])
     inside, _ = cut(marked(train.times, train.bounds[1:-1]), wanted)
-    return inside._replace(observed=periods.intersection(train.observed, wanted), flags=train.flags)
+    flags = train.flags
+    if "steps_back" in flags and (np.diff(inside.times) > 0).all():  # All lay outside.
+        flags -= {"steps_back"}
+    return inside._replace(observed=periods.intersection(train.observed, wanted), flags=flags)
 
 
 def marked(times: Floats, run_starts: Ints) -> Floats:

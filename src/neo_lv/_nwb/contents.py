@@ -3,8 +3,6 @@
 import contextlib
 from collections.abc import Iterator
 
-import numpy as np
-
 from neo_lv._errors import FileError, InputError, NoUnitsError, listing
 from neo_lv._nwb.node import Node, texts
 from neo_lv._nwb.tables import Table
@@ -13,13 +11,16 @@ _SEARCH_DEPTH = 3
 
 
 def check_is_nwb(root: Node) -> None:
-    if root.attr("nwb_version") is not None or root.text_attr("neurodata_type") == "NWBFile":
+    if root.attr("nwb_version") is not None:
         return
-    if root.child("nwb_version") or root.child("neurodata_version"):
+    old = root.child("nwb_version") or root.child("neurodata_version")
+    if old and not " ".join(texts(old.read())).removeprefix("NWB-").startswith("2"):
         raise InputError(
             f"{root.file}: this is NWB 1, which has no Units table. Convert it to NWB 2, "
             "or pass its spike times as arrays."
         )
+    if old or root.text_attr("neurodata_type") == "NWBFile":
+        return
     raise InputError(
         f"{root.file}: not an NWB file, as it has no nwb_version. Convert it, for example with "
         "NeuroConv, or pass its spike times as arrays."
@@ -62,7 +63,7 @@ def _has_spikes(node: Node) -> bool:
 def all_units(root: Node) -> list[Node]:
     """Known by their column, not their type, which an extension may have renamed."""
     found: dict[str, Node] = {}
-    for top in ("units", "processing", "analysis"):
+    for top in ("units", "processing", "analysis", "acquisition"):
         for node in _groups(root, top, _SEARCH_DEPTH):
             with contextlib.suppress(FileError):
                 if _has_spikes(node):
@@ -75,40 +76,27 @@ def _groups(parent: Node, name: str, depth: int) -> Iterator[Node]:
         node = parent.child(name)
         if node is not None and node.shape is None:
             yield node
-            if depth and node.attr("colnames") is None:
+            if depth and node.attr("colnames") is None and not node.child("data"):
                 for child in node.children():
                     yield from _groups(node, child, depth - 1)
 
 
 def intervals_names(root: Node) -> list[str]:
-    group = root.child("intervals")
-    return group.children() if group else []
+    """The tables of periods by name, and those of events by path."""
+    periods, events = (root.child(top) for top in ("intervals", "events"))
+    return [
+        *(periods.children() if periods else ()),
+        *(f"events/{name}" for name in (events.children() if events else ())),
+    ]
 
 
 def intervals_table(root: Node, name: str) -> Table:
-    node = root.find(f"intervals/{name}") or root.find(name)
-    if node is None or node.child("start_time") is None:
+    node = root.find(f"intervals/{name}") or root.find(name) or root.find(f"events/{name}")
+    if node is None or not (node.child("start_time") or node.child("timestamp")):
         raise InputError(
             f"{root.file}: no intervals table {name!r}. It has {listing(intervals_names(root))}."
         )
     return Table(node)
-
-
-def electrode_column(units: Table, name: str) -> np.ndarray | None:
-    """A column of the electrodes table, at each unit's first electrode. None if there is none."""
-    link = units.node.child("electrodes")
-    target = link and link.linked("table")
-    if not target or not (electrodes := Table(target)).has(name):
-        return None
-    values = electrodes.column(name)
-    firsts = [np.ravel(row)[:1] for row in units.column("electrodes")]
-    if any(
-        row.dtype.kind not in "iu" or not 0 <= row[0] < len(values) for row in firsts if len(row)
-    ):
-        raise InputError(f"{units.node.where}/electrodes points outside the electrodes table.")
-    if all(map(len, firsts)):
-        return values[[row[0] for row in firsts]]
-    return np.fromiter((values[row[0]] if len(row) else None for row in firsts), object)
 
 
 def subject(root: Node, field: str) -> str:
@@ -117,4 +105,6 @@ def subject(root: Node, field: str) -> str:
         node = root.find(f"general/subject/{field}")
         if node is not None and node.shape in ((), (1,)):
             return " ".join(texts(node.read()))
+        if whole := root.find("general/subject"):  # In memory, its facts are attributes.
+            return whole.text_attr(field)
     return ""

@@ -41,7 +41,7 @@ class MemoryNode(Node):
         return None if member is None else MemoryNode(member, self.file, self._below(name))
 
     def attr(self, name: str) -> Any:
-        if name in _ATTRIBUTES and hasattr(self.item.parent, _ATTRIBUTES[name]):
+        if name in _ATTRIBUTES and hasattr(getattr(self.item, "parent", None), _ATTRIBUTES[name]):
             return getattr(self.item.parent, _ATTRIBUTES[name])
         return getattr(self.item, name, None)
 
@@ -49,11 +49,14 @@ class MemoryNode(Node):
         target = self.attr(attr)
         return None if target is None else MemoryNode(target, self.file, self._below(attr))
 
+    def targets(self) -> list[Node | None] | None:
+        data = self.item.data
+        if not len(data) or not hasattr(data[0], "object_id"):
+            return None
+        return [MemoryNode(item, self.file, f"/{item.name}") for item in data[:]]
+
     def read(self, rows: slice | None = None) -> np.ndarray:
-        values = self.item.data[rows or slice(None)]
-        if len(values) and hasattr(values[0], "object_id"):  # References, which NumPy would open.
-            return np.fromiter(values, object)
-        return np.asarray(values)
+        return np.asarray(self.item.data[rows or slice(None)])
 
     def _is_open(self) -> bool:
         return bool(getattr(getattr(self.item.data, "id", None), "valid", True))
@@ -70,5 +73,11 @@ class MemoryNode(Node):
                 "intervals": {**item.intervals, **intervals},
                 "processing": item.processing,
                 "analysis": item.analysis,
+                "acquisition": item.acquisition,
+                "events": getattr(item, "events", None),
+                "general": {
+                    "subject": item.subject,
+                    "extracellular_ephys": {**item.electrode_groups, "electrodes": item.electrodes},
+                },
             }
         return {child.name: child for child in getattr(item, "children", ())}

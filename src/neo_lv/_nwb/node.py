@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+ELECTRODE_GROUPS = "general/extracellular_ephys"
+
 
 class Node(ABC):
     """Each method gives an answer or raises one of our errors. None means truly absent."""
@@ -15,6 +17,10 @@ class Node(ABC):
     @property
     def where(self) -> str:
         return f"{self.file}: {self.path}"
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
 
     @property
     @abstractmethod
@@ -37,6 +43,10 @@ class Node(ABC):
     @abstractmethod
     def linked(self, attr: str) -> "Node | None":
         """The node that an attribute refers to."""
+
+    @abstractmethod
+    def targets(self) -> "list[Node | None] | None":
+        """The node that each value refers to; None for a dataset that holds no references."""
 
     @abstractmethod
     def read(self, rows: slice | None = None) -> np.ndarray: ...

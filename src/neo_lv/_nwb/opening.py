@@ -10,7 +10,7 @@ from neo_lv._disk import journal
 from neo_lv._errors import AccessError, InputError, MissingFileError
 from neo_lv._nwb import contents
 from neo_lv._nwb.hdf5 import commit
-from neo_lv._nwb.hdf5.reading import Hdf5Node, open_hdf5
+from neo_lv._nwb.hdf5.reading import LINDI, Hdf5Node, open_hdf5
 from neo_lv._nwb.node import Node
 from neo_lv._nwb.zarr.reading import FolderStore, Hierarchy, ZarrNode, is_store
 from neo_lv._remote.names import is_remote
@@ -49,6 +49,8 @@ def local_path(source: str | os.PathLike) -> Path:
         raise MissingFileError(f"{name}: no such file. Check the path.")
     if not os.access(path, os.R_OK):
         raise AccessError(f"{name}: you may not read this file. Check its permissions.")
+    if (path / "lindi.json").is_file():
+        raise InputError(f"{name}: {LINDI}")
     if not path.is_file() and not is_store(path):
         raise InputError(
             f"{name}: neither a file nor a Zarr store. For a folder of files, use `neo-lv survey`."
@@ -65,7 +67,7 @@ def fingerprint(path: Path) -> list[Any]:
 
 def _files_but_raw_data(store: Path) -> Iterator[Path]:
     for folder, folders, files in os.walk(store):
-        folders[:] = [name for name in folders if name not in ("acquisition", "data")]
+        folders[:] = [name for name in folders if name not in ("data", "timestamps")]
         yield from filter(Path.exists, (Path(folder, name) for name in files))
 
 

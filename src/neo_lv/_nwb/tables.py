@@ -45,14 +45,30 @@ class Table:
         return found
 
     def column(self, name: str) -> np.ndarray:
-        """One value per row: numbers, text, or for a ragged column an array."""
-        dataset = self._dataset(name)
-        if self.is_ragged(name):
-            ends = self.ends(name)
-            return _rows(_plain(self._whole(dataset)), ends)
-        if (dataset.shape or (None,))[0] != len(self):
-            raise InputError(f"{dataset.where} does not have one value for each id. {_DAMAGED}")
-        return _plain(self._whole(dataset))
+        """One value per row: numbers, text, or for a ragged column an array.
+
+        References give the names of their objects, and codes their labels.
+        """
+        dataset = self._checked(name)
+        values = _plain(self._values(dataset))
+        return _rows(values, self.ends(name)) if self.is_ragged(name) else values
+
+    def cells(self, name: str, rows: Ints) -> Iterator[np.ndarray]:
+        """These rows of a column of numbers that may be too large to read whole."""
+        dataset = self._checked(name)
+        width = max(math.prod((dataset.shape or ())[1:]), 1)
+        limits.check_size(f"{dataset.where}, values in a row", width, limits.MAX_TABLE_VALUES, "")
+        step = BLOCK_ROWS // width + 1
+        if not self.is_ragged(name):
+            return (row[0] for row in _streamed(dataset, rows, rows + 1, step))
+        ends = np.r_[0, self.ends(name)]
+        most = np.diff(ends).max(initial=0) * width
+        limits.check_size(f"{dataset.where}, values in a row", most, limits.MAX_TABLE_VALUES, "")
+        return _streamed(dataset, ends[rows], ends[rows + 1], step)
+
+    def targets(self, name: str) -> list[Node | None] | None:
+        """For a column of references, one to a row, what they refer to."""
+        return None if self.is_ragged(name) else self._checked(name).targets()
 
     def times(self, name: str) -> Floats:
         values = self.column(name)
@@ -97,6 +113,29 @@ class Table:
             raise InputError(f"{dataset.where} has the shape {dataset.shape}. {_DAMAGED}")
         return _streamed(dataset, np.r_[0, ends][rows], ends[rows], BLOCK_ROWS)
 
+    def _checked(self, name: str) -> Node:
+        dataset = self._dataset(name)
+        if self.is_ragged(f"{name}_index"):
+            raise InputError(
+                f"{dataset.where} holds a list of lists for each row, which neo_lv cannot carry. "
+                "Read it with pynwb."
+            )
+        if not self.is_ragged(name) and (dataset.shape or (None,))[0] != len(self):
+            raise InputError(f"{dataset.where} does not have one value for each id. {_DAMAGED}")
+        return dataset
+
+    def _values(self, dataset: Node) -> np.ndarray:
+        self._check_size(dataset)
+        if (targets := dataset.targets()) is not None:
+            return np.array([target.name if target else "" for target in targets], object)
+        values = dataset.read()
+        if values.dtype.kind in "iu" and (elements := dataset.linked("elements")):
+            labels = _plain(self._whole(elements))
+            if values.size and not 0 <= values.min() <= values.max() < len(labels):
+                raise InputError(f"{dataset.where} has codes without a label. {_DAMAGED}")
+            return labels[values]
+        return values
+
     def _dataset(self, name: str) -> Node:
         node = self.node.child(name) if "/" not in name else None
         if node is not None and node.shape is not None:
@@ -108,6 +147,10 @@ class Table:
         )
 
     def _whole(self, dataset: Node, ndim: int | None = None) -> np.ndarray:
+        self._check_size(dataset, ndim)
+        return dataset.read()
+
+    def _check_size(self, dataset: Node, ndim: int | None = None) -> None:
         shape = dataset.shape or ()
         if not shape or ndim not in (None, len(shape)):
             raise InputError(f"{dataset.where} has the shape {shape}. {_DAMAGED}")
@@ -115,9 +158,8 @@ class Table:
             f"{dataset.where}, values",
             math.prod(shape),
             limits.MAX_TABLE_VALUES,
-            "Split the table.",
+            "Read it with pynwb, or split the table.",
         )
-        return dataset.read()
 
 
 def _streamed(dataset: Node, starts: Ints, ends: Ints, block_rows: int) -> Iterator[np.ndarray]:

@@ -1,19 +1,23 @@
 """Periods of time, from whatever names them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from neo_lv._core import periods
-from neo_lv._core.arrays import Floats
+from neo_lv._core.arrays import Bools, Floats
 from neo_lv._errors import InputError, warn
 from neo_lv._nwb import contents
 from neo_lv._nwb.node import Node
-from neo_lv._plumbing.quantity import seconds
+from neo_lv._plumbing.quantity import seconds, span_seconds
+from neo_lv._sources.events import find_events
 
 
 def as_periods(given: Any, root: Node | None, what: str = "intervals") -> Floats:
     """Rows of start and stop in the given order, less those that are no periods."""
+    if isinstance(given, Mapping) and "window" in given:
+        return _sound(_around(given, root, what), what)
     if isinstance(given, str):
         if root is None:
             raise InputError(
@@ -21,13 +25,32 @@ def as_periods(given: Any, root: Node | None, what: str = "intervals") -> Floats
                 "Pass rows of start and stop, or a neo.Epoch."
             )
         return table_periods(root, given)
-    return _sound(_rows(given, what), what, required=True)
+    return _sound(_rows(given, what), what)
 
 
-def table_periods(root: Node, name: str, required: bool = True) -> Floats:
+def describe_periods(given: Any, rows: Any) -> str | None:
+    if isinstance(given, str | None):
+        return given
+    if isinstance(given, Mapping) and isinstance(given.get("events"), str):
+        start, stop = span_seconds(given["window"], "window")
+        origin = f" after {given['relative_to']}" if given.get("relative_to") else ""
+        return f"{start:g} to {stop:g} s around {given['events']}{origin}"
+    extent = f" from {np.min(rows):g} to {np.max(rows):g} s" if len(rows) else ""
+    return f"{len(rows)} periods{extent}"
+
+
+def table_periods(root: Node, name: str) -> Floats:
     table = contents.intervals_table(root, name)
-    rows = np.column_stack([table.times("start_time"), table.times("stop_time")])
-    return _sound(rows, table.node.where, required)
+    starts = table.times("start_time")
+    stops = table.times("stop_time") if table.has("stop_time") else np.full(len(starts), np.nan)
+    return _sound(np.column_stack([starts, stops]), table.node.where)
+
+
+def _around(given: Mapping[str, Any], root: Node | None, what: str) -> Floats:
+    if "events" not in given or given.keys() - {"events", "window", "relative_to"}:
+        raise InputError(f"{what} as a dictionary takes events, window and relative_to.")
+    events = find_events(given["events"], root, given.get("relative_to")).times
+    return events[:, None] + span_seconds(given["window"], f"The window of {what}")
 
 
 def _rows(given: Any, what: str) -> Floats:
@@ -45,14 +68,21 @@ def _rows(given: Any, what: str) -> Floats:
     return rows.reshape(-1, 2)
 
 
-def _sound(rows: Floats, where: str, required: bool) -> Floats:
+def _sound(rows: Floats, where: str) -> Floats:
+    return rows[sound_rows(rows, where, required=True)]
+
+
+def sound_rows(rows: Floats, where: str, required: bool) -> Bools:
     sound = periods.well_formed(rows)
     problem = (
         f"{where}: {np.sum(~sound)} of {len(rows)} periods have a start or stop_time that is NaN, "
         "or end before they start"
     )
     if required and len(rows) and not sound.any():
-        raise InputError(f"{problem}. Pass rows of start and stop that you make from start_time.")
+        raise InputError(
+            f"{problem}. Take a window around an event instead: --intervals trials/start_time "
+            "--intervals-window 0 2, or intervals={'events': ..., 'window': (0, 2)}."
+        )
     if not sound.all():
         warn(f"{problem}, and were skipped.")
-    return rows[sound]
+    return sound

@@ -1,18 +1,21 @@
 """Units that are the rows of an NWB table, in a file or in memory."""
 
+import re
 from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
 from itertools import repeat
 
 import numpy as np
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
-from neo_lv._errors import InputError, listing
+from neo_lv._errors import InputError, NoColumnError, listing
 from neo_lv._nwb import contents
+from neo_lv._nwb.electrodes import Electrodes
 from neo_lv._nwb.node import Node
 from neo_lv._nwb.tables import Table
 from neo_lv._plumbing import limits
-from neo_lv._sources.intervals import table_periods
+from neo_lv._sources.invalid_times import valid_periods
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import (
     Piece,
@@ -22,6 +25,9 @@ from neo_lv._sources.source import (
     check_units,
     observation,
 )
+
+_AREA = re.compile(r"area|region|structure|acronym|location", re.I)
+_OF_SUBJECT = {"subject": "subject_id", "species": "species"}
 
 
 class NwbTable(Source):
@@ -34,9 +40,9 @@ class NwbTable(Source):
         self.has_plain_seconds = self.scale == 1
         self._ends = table.ends("spike_times")
         self._check_sizes()
-        self.invalid = np.empty((0, 2))
-        if root and not options.keep_invalid and root.find("intervals/invalid_times"):
-            self.invalid = periods.union(table_periods(root, "invalid_times", required=False))
+        self.table_name = table.node.path
+        self._electrodes, self._keep_invalid = Electrodes(table, root), options.keep_invalid
+        self._of_electrodes = cache(self._electrodes.column)
 
     def _check_sizes(self) -> None:
         if len(self):
@@ -47,9 +53,8 @@ class NwbTable(Source):
             )
 
     def units(self, rows: Ints) -> Iterator[Sequence[Piece]]:
-        valid = periods.complement(self.invalid) if len(self.invalid) else periods.ALWAYS
         trains = self.table.stream("spike_times", self._ends, rows)
-        for times, stated in zip(trains, self._obs_intervals(rows), strict=False):
+        for row, times, stated in zip(rows, trains, self._obs_intervals(rows), strict=False):
             if times.dtype.kind not in "fiu":
                 raise InputError(
                     f"{self.table.node.where}/spike_times holds {times.dtype}, not numbers. "
@@ -58,7 +63,13 @@ class NwbTable(Source):
             observed, flags = (
                 (periods.ALWAYS, frozenset()) if stated is None else observation(stated)
             )
-            yield [Piece(times.ravel(), self.scale, observed, valid, flags)]
+            yield [Piece(times.ravel(), self.scale, observed, self._valid[row], flags)]
+
+    @cached_property
+    def _valid(self) -> list[Floats]:
+        if self.root is None or self._keep_invalid:
+            return [periods.ALWAYS] * len(self)
+        return valid_periods(self.root, len(self), lambda: self.column("electrode_group"))
 
     def _obs_intervals(self, rows: Ints) -> Iterator[Floats | None]:
         table = self.table
@@ -83,13 +94,20 @@ class NwbTable(Source):
     def column(self, name: str) -> np.ndarray:
         if self.table.has(name):
             return self.table.column(name)
-        values = contents.electrode_column(self.table, name)
-        if values is None:
-            raise InputError(
-                f"{self.name}: neither the units nor their electrodes have a column {name!r}. "
-                f"The units have {listing(self.table.colnames)}."
-            )
-        return values
+        if found := self._of_electrodes(name):
+            return found.values
+        if self.root and name in _OF_SUBJECT:
+            return np.full(len(self), contents.subject(self.root, _OF_SUBJECT[name]), object)
+        areas = list(filter(_AREA.search, self.table.colnames)) if name == "location" else []
+        raise NoColumnError(
+            f"{self.name}: neither the units nor their electrodes have a column {name!r}. "
+            + (f"The area may be in {listing(areas)}: name that instead. " if areas else "")
+            + f"The units have {listing(self.table.colnames)}."
+        )
+
+    def electrode_rules(self, name: str) -> tuple[str, ...]:
+        found = None if self.table.has(name) else self._of_electrodes(name)
+        return found.rules if found else ()
 
     def descriptions(self) -> dict[str, str]:
         return self.table.descriptions()
@@ -100,8 +118,5 @@ class NwbTable(Source):
             yield from super().waveforms(rows)
             return
         rate = np.ravel(node.attr("sampling_rate") or np.nan).astype(np.float64)[0]
-        # Where the column is ragged, as the Allen Institute has it, a unit's rows are channels.
-        by_channel = self.table.is_ragged("waveform_mean")
-        for row in self.table.column("waveform_mean")[rows]:
-            samples = np.asarray(row.T if by_channel else row, np.float64)
-            yield Waveform(samples.reshape(len(samples), -1), rate) if samples.size else None
+        for samples, channel in self._electrodes.waveforms(rows):
+            yield Waveform(samples, rate, channel) if samples.size else None

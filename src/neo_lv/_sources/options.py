@@ -4,9 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
+from numpy.typing import ArrayLike
+
 from neo_lv._core.cleaning import UNSORTED
 from neo_lv._errors import InputError, InputTypeError, check_choice, listing
 from neo_lv._plumbing.quantity import positive_seconds, scalar_seconds
+from neo_lv._sources.choosing import conditions_of
 from neo_lv._types import Periods, Time
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
@@ -21,6 +24,7 @@ class Reading(TypedDict, total=False):
     table: str | None
     keep_invalid: bool
     min_interval: Time
+    where: "str | Sequence[str] | ArrayLike | None"
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Options:
     table: str | None = None
     keep_invalid: bool = False
     min_interval: float = 0.0
+    where: Any = None  # A list of conditions, or one truth value per unit.
 
     @classmethod
     def of(cls, reading: Mapping[str, Any]) -> "Options":
@@ -44,6 +49,8 @@ class Options:
             "keep_invalid": bool(given["keep_invalid"]),
             "min_interval": _min_interval(given["min_interval"]),
         }
+        if (conditions := conditions_of(given["where"], "where")) is not None:
+            checked["where"] = [condition.text for condition in conditions] or None
         return cls(**given | checked)
 
     @property

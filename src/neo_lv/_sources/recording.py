@@ -1,6 +1,6 @@
 """A source with the options for reading it, and the one pass over its spikes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -8,14 +8,17 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from neo_lv._core import cleaning, periods
-from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.arrays import Bools, Floats, Ints
 from neo_lv._core.cleaning import Train
-from neo_lv._errors import InputError
+from neo_lv._errors import InputError, NoColumnError
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.parallel import threaded_map
 from neo_lv._plumbing.progress import tracked
+from neo_lv._sources.choosing import columns_of, described
+from neo_lv._sources.intervals import describe_periods
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, check_spikes
+from neo_lv._sources.tables import is_labelled, per_row
 from neo_lv._sources.watching import Flags, Watch
 
 T = TypeVar("T")
@@ -71,20 +74,50 @@ class Recording:
             return ids
         return ids[self.rows] if isinstance(ids, np.ndarray) else [ids[row] for row in self.rows]
 
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The options in plain values, to be recorded with a result."""
-        described, rows = self.options.intervals, self.intervals
-        if not isinstance(described, str | None):
-            extent = f" from {rows.min():g} to {rows.max():g} s" if len(rows) else ""
-            described = f"{len(rows)} periods{extent}"
-        return vars(self.options) | {"intervals": described}
+    def parameters(self, columns: Iterable[str] = ()) -> dict[str, Any]:
+        """The options in plain values, and how these columns were found, for a result's record."""
+        options = self.options
+        used = [*columns, *columns_of(options.where, "where")]
+        rules = dict.fromkeys(rule for name in used for rule in self.source.electrode_rules(name))
+        return vars(options) | {
+            "intervals": describe_periods(options.intervals, self.intervals),
+            "where": described(options.where),
+            **({"electrode_rule": ", ".join(rules)} if rules else {}),
+        }
 
     def column(self, name: str) -> np.ndarray:
-        return self.source.column(name)[self.rows]
+        try:
+            return self.source.column(name)[self.rows]
+        except NoColumnError:
+            if name != "id":
+                raise
+            return np.array(self.ids)
+
+    def per_unit(self, given: Any, what: str) -> np.ndarray:
+        """A column by its name, or the user's values: for these units, or for all the source's."""
+        if isinstance(given, str):
+            return self.column(given)
+        if not is_labelled(given) and np.shape(given)[:1] == (len(self.source),):
+            return per_row(given, self.source.ids, what)[self.rows]
+        return per_row(given, self.ids, what)
+
+    def only(self, mask: Bools) -> "Recording":
+        return replace(self, rows=self.rows[mask])
+
+    def as_in(self, table: Any) -> "Recording":
+        """Only the units that a table of results, or a column of one, still has."""
+        if not is_labelled(table) or list(table.index) == list(self.ids):
+            return self
+        kept = set(table.index)
+        found = self.only(np.array([unit in kept for unit in self.ids], bool))
+        if not len(found):
+            raise InputError(f"{self.name} has none of the units of this table. Pass its source.")
+        return found
 
     def as_trials(self) -> "tuple[Recording, Floats]":
         source, zeros = self.source.as_trials()
+        if len(source) != len(self.source) != len(self):
+            raise InputError("Without events= these trains are trials. Choose them with trials=.")
         rows = self.rows if len(source) == len(self.source) else np.arange(len(source))
         return replace(self, source=source, rows=rows), zeros
 
@@ -96,7 +129,7 @@ class Recording:
             done = []
             for row, pieces in batch:
                 train = self._train(row, pieces)
-                watch.note(train)
+                watch.note(pieces, train)
                 done.append((step.visit(row, train), train.flags))
             return done
 
@@ -116,18 +149,25 @@ class Recording:
 
     def _train(self, row: int, pieces: Sequence[Piece]) -> Train:
         try:
-            return cleaning.screened(cleaning.merged([self._clean(piece) for piece in pieces]))
+            return cleaning.screened(
+                cleaning.merged([self._clean(piece, len(pieces) == 1) for piece in pieces])
+            )
         except InputError as error:
             raise InputError(f"{self.name}, unit {self.ids[row]}: {error}") from None
 
-    def _clean(self, piece: Piece) -> Train:
+    def _clean(self, piece: Piece, is_whole: bool) -> Train:
         times = np.ascontiguousarray(piece.times, np.float64)
         # A read-only array would make Numba compile everything a second time.
         if piece.scale != 1 or not (times.flags.writeable and times.flags.aligned):
             times = times * piece.scale
         wanted = periods.intersection(self._wanted, piece.valid)
         train = cleaning.clean(
-            times, piece.observed, wanted, self.options.unsorted, self.options.min_interval
+            times,
+            piece.observed,
+            wanted,
+            self.options.unsorted,
+            self.options.min_interval,
+            is_whole,
         )
         flags = (
             piece.flags | {"coarse_float32"} if cleaning.is_too_coarse(piece.times) else piece.flags

@@ -12,7 +12,7 @@ import numpy as np
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
-from neo_lv._errors import InputError, InputTypeError
+from neo_lv._errors import InputError, InputTypeError, NoColumnError
 from neo_lv._nwb.node import Node
 from neo_lv._plumbing import limits
 from neo_lv._sources.options import Options
@@ -32,6 +32,7 @@ class Piece(NamedTuple):
 class Waveform(NamedTuple):
     samples: Floats  # Time x channels.
     sampling_rate: float  # NaN if the source does not say.
+    channel: int | None = None  # That of the unit's own electrode, if the source says.
 
 
 class Named(os.PathLike):
@@ -53,6 +54,7 @@ class Source(ABC):
 
     called: ClassVar[str]  # In the list of what can be passed.
     has_tables: ClassVar[bool] = False  # Whether `table=` means anything.
+    table_name: str | None = None
     root: Node | None = None  # Of the NWB file, for sources that have one.
     has_plain_seconds = False  # Whether we merely assume that its numbers are seconds.
 
@@ -73,14 +75,23 @@ class Source(ABC):
     def open(cls, given: Any, options: Options, stack: ExitStack) -> "Source":
         """Whatever must be closed afterwards goes onto the stack."""
 
+    @classmethod
+    def open_all(cls, given: Any, options: Options, stack: ExitStack) -> "list[Source]":
+        """Each table of a source that may hold several."""
+        return [cls.open(given, options, stack)]
+
     @abstractmethod
     def units(self, rows: Ints) -> Iterator[Sequence[Piece]]: ...
 
     def column(self, name: str) -> np.ndarray:
         """A fact about each unit, such as its location."""
-        raise InputError(
+        raise NoColumnError(
             f"{self.name} has no column {name!r}. Pass one value per unit instead of a name."
         )
+
+    def electrode_rules(self, name: str) -> tuple[str, ...]:
+        """If that is a fact about electrodes, what decided which is each unit's own."""
+        return ()
 
     def descriptions(self) -> dict[str, str]:
         """Each name that is taken by a column, and its description."""
@@ -113,11 +124,6 @@ class Source(ABC):
             "output= copies an NWB file, and this target is in memory or of another kind. "
             "Leave it out."
         )
-
-    @classmethod
-    def tables(cls, given: Any) -> list[str | None]:
-        """The names for `table=` where it holds several tables; else None, for the only one."""
-        return [None]
 
     @classmethod
     def is_surveyed(cls, path: Path) -> bool:

@@ -36,10 +36,17 @@ def labels_array(given: Any) -> np.ndarray:
     return np.array(given, object) if values.dtype.kind == "U" else values
 
 
+def is_labelled(given: Any) -> bool:
+    """Whether this is one of our tables, or a column of one, whose index holds unit ids."""
+    return hasattr(given, "reindex") and given.index.name == "id"
+
+
 def per_row(given: Any, ids: Any, what: str) -> np.ndarray:
-    """The user's value for each unit. A Series with the same ids in another order is aligned."""
+    """The user's value for each unit. A Series is matched by id, also from a filtered table."""
     if hasattr(given, "reindex") and (index := list(given.index)) != list(ids):
-        if given.index.is_unique and set(index) == set(ids):
+        theirs, ours = set(index), set(ids)
+        is_part = is_labelled(given) and len(ours) == len(ids) and (theirs < ours or ours < theirs)
+        if given.index.is_unique and (theirs == ours or is_part):
             given = given.reindex(list(ids))
         elif index != list(range(len(index))):
             raise InputError(

@@ -11,33 +11,34 @@ import numpy as np
 import quantities as pq
 
 from neo_lv import _stamps as columns
-from neo_lv._errors import FileError, InputTypeError
-from neo_lv._nwb import contents
+from neo_lv._core import periods
+from neo_lv._errors import FileError, InputError, InputTypeError
 from neo_lv._sources.kinds.neo_objects import LEDGER
 from neo_lv._sources.nwb_table import NwbTable
 from neo_lv._sources.opening import open_recording
+from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import plain
 from neo_lv._types import Time
 
 
 def read_spiketrains(
-    path: Any, *, table: str | None = None, time_unit: str | Time = "s"
+    path: Any, *, table: str | None = None, time_unit: str | Time = "s", where: Any = None
 ) -> list[neo.SpikeTrain]:
     """Read a Units table as Neo trains, one per row, with the spike times as they are stored.
 
     `path` is a path, a URL, or a pynwb `NWBFile` or `Units`. Each train's annotations hold its
-    ``id``, its columns and its electrode's ``location``. Columns of references, and ragged ones
-    but for ``electrodes``, are left out. ``obs_intervals`` and ``invalid_times`` come as flat
-    arrays (start, stop, start, stop, ...), which NIX can store, and neo_lv honours them.
+    ``id``, its columns and its electrode's ``location``. Ragged columns but for
+    ``electrodes``, and very large ones, are left out. ``obs_intervals`` and ``invalid_times`` come
+    as flat arrays (start, stop, start, stop, ...), which NIX can store, and neo_lv honours them.
     ``t_start`` and ``t_stop`` are the table's first and last spike, unless a unit has
     ``obs_intervals``.
     """
-    with open_recording(path, table=table, time_unit=time_unit) as opened:
+    with open_recording(path, table=table, time_unit=time_unit, where=where) as opened:
         if not isinstance(source := opened.source, NwbTable):
             raise InputTypeError(
                 "read_spiketrains takes the path or URL of an NWB file, or its objects."
             )
-        facts = _facts(source)
+        facts = _facts(opened, source)
         described = source.descriptions()
         ours = {name: described[name] for name in columns.stamps(described, source.name)}
         pieces = [piece for (piece,) in source.units(opened.rows)]
@@ -47,8 +48,6 @@ def read_spiketrains(
     ]
     whole = _extent(times)
     shared: dict[str, Any] = {LEDGER: json.dumps(ours)} if ours else {}
-    if len(source.invalid):
-        shared["invalid_times"] = source.invalid.ravel() * pq.s
     trains = []
     for row, (spikes, piece) in enumerate(zip(times, pieces, strict=True)):
         is_stated = np.isfinite(piece.observed).any()
@@ -57,26 +56,25 @@ def read_spiketrains(
             spikes, units=pq.s, t_start=start, t_stop=stop, file_origin=source.name
         )
         train.annotations |= {name: plain(values[row]) for name, values in facts.items()} | shared
+        if piece.valid is not periods.ALWAYS:
+            train.annotations["invalid_times"] = periods.complement(piece.valid).ravel() * pq.s
         if is_stated:
             train.annotations["obs_intervals"] = piece.observed.ravel() * pq.s
         trains.append(train)
     return trains
 
 
-def _facts(source: NwbTable) -> dict[str, np.ndarray]:
-    table, facts = source.table, {"id": np.asarray(source.ids)}
-    for name in table.colnames:
+def _facts(recording: Recording, source: NwbTable) -> dict[str, np.ndarray]:
+    table, facts = source.table, {"id": np.asarray(recording.ids)}
+    for name in dict.fromkeys([*table.colnames, "location"]):
         if name == "electrodes" or not (table.is_ragged(name) or name == "obs_intervals"):
-            with contextlib.suppress(FileError):  # Zarr keeps references as pickles.
-                values = table.column(name)
+            with contextlib.suppress(FileError, InputError):  # No label keeps the spikes from us.
+                values = recording.column(name)
+                if name == "location" and values.dtype == object:
+                    values = np.array([place or "" for place in values], object)
                 first = values.flat[0] if values.size else ""
                 if values.dtype.kind in "fiub" or isinstance(first, str | np.ndarray):
                     facts[name] = values
-    if (
-        "location" not in facts
-        and (where := contents.electrode_column(table, "location")) is not None
-    ):
-        facts["location"] = np.array([place or "" for place in where], object)
     return facts
 
 

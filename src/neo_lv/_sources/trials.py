@@ -9,14 +9,11 @@ import numpy as np
 from neo_lv._core import windows
 from neo_lv._core.arrays import Bools, Floats, Ints
 from neo_lv._core.cleaning import Train
-from neo_lv._errors import InputError, listing, warn
-from neo_lv._nwb import contents
-from neo_lv._nwb.memory import MemoryNode
+from neo_lv._errors import InputError, warn
 from neo_lv._nwb.tables import Table
 from neo_lv._plumbing import limits
-from neo_lv._plumbing.quantity import seconds
+from neo_lv._sources.events import find_events
 from neo_lv._sources.recording import Recording, Step, each
-from neo_lv._sources.source import is_a
 from neo_lv._sources.tables import labels_array
 
 T = TypeVar("T")
@@ -89,20 +86,21 @@ class Trials:
             "Trials x bins", len(self.chosen) * len(bins), limits.MAX_WORK_CELLS, "Use wider bins."
         )
 
-        has_spikes = np.zeros(len(self.recording), bool)
+        extents = np.full((len(self.recording), 2), np.nan)
         reached, assumed = np.zeros((2, len(self.chosen)), bool)
 
         def visit(row: int, train: Train) -> T:
             aligned = self.align(row, train, bins)
             if len(train.times):
-                has_spikes[row] = True
+                extents[row] = aligned.extent
                 reached[aligned.reaches_recording()] = True
                 assumed[aligned.seen.any(axis=1)] = True
             return function(row, aligned)
 
         def checked(results: list[T]) -> list[T]:
-            if has_spikes.any():
+            if not np.isnan(extents).all():
                 self._check_reach(bins, reached, assumed)
+                self._check_scale(bins, np.nanmax(extents) - np.nanmin(extents))
             return results
 
         return each(visit).then(checked)
@@ -123,6 +121,22 @@ class Trials:
                 "in seconds, or say what was recorded with intervals=."
             )
 
+    def _check_scale(self, bins: windows.Bins, recorded: float) -> None:
+        """Slips that give numbers all the same. `recorded` is from the first spike to the last."""
+        window, name = bins.stops[-1] - bins.starts[0], self.recording.name
+        spacing = np.median(np.diff(np.sort(self.events))) if len(self.chosen) > 2 else np.inf
+        trial = recorded if self.is_cut else min(spacing or np.inf, recorded)
+        if window >= 50 and window > 20 * trial:
+            warn(
+                f"{name}: the window is {window:g} s long, and the trials about {trial:.2g} s. "
+                "Plain numbers are seconds: for milliseconds, divide window and bin_size by 1000."
+            )
+        if self.is_cut and not self.events.any() and recorded > max(60, 30 * window):
+            warn(
+                f"{name}: without events= these trains are taken for the trials of one unit, but "
+                f"they last {recorded:.0f} s and look like units. If so, give events=."
+            )
+
     def _on_one_clock(self, row: int, train: Train) -> Train:
         if not train.segments:
             return train
@@ -139,21 +153,11 @@ class Trials:
 def find_trials(
     recording: Recording, events: Any, choice: Any = None, relative_to: str | None = None
 ) -> Trials:
-    table, label = None, None
-    if events is None:
+    if events is None and relative_to is None:
         recording, zeros = recording.as_trials()
-    elif (named := _named_column(recording, events)) is not None:
-        table, column = named
-        zeros, label = _table_events(table, column, relative_to), f"{table.node.path}/{column}"
-        label = label.removeprefix("/intervals").lstrip("/")
+        table = label = None
     else:
-        events = events.load() if hasattr(events, "proxy_for") else events
-        zeros = seconds(events.t if hasattr(events, "time_support") else events, "events")
-        if zeros.ndim > 1:
-            raise InputError(f"events must be one time per trial; got the shape {zeros.shape}.")
-    if relative_to is not None and table is None:
-        raise InputError("relative_to names a column, so events must be an NWB column too.")
-    zeros = np.atleast_1d(zeros)
+        zeros, table, label = find_events(events, recording.source.root, relative_to)
     trials = Trials(recording, zeros, np.arange(len(zeros)), events is None, table, label)
     chosen = trials.chosen if choice is None else _choose(trials, choice)
     known = np.isfinite(zeros[chosen])
@@ -167,44 +171,6 @@ def find_trials(
             f"{recording.name}: {np.sum(~known)} of {len(chosen)} events are NaN and were skipped."
         )
     return replace(trials, chosen=chosen[known])
-
-
-def _named_column(recording: Recording, events: Any) -> tuple[Table, str] | None:
-    if is_a(events, "hdmf.common", "VectorData") and events.parent is not None:
-        return Table(MemoryNode(events.parent, "events", f"/{events.parent.name}")), events.name
-    if isinstance(events, tuple) and len(events) == 2 and all(isinstance(x, str) for x in events):
-        events = "/".join(events)
-    if not isinstance(events, str):
-        return None
-    if recording.source.root is None:
-        raise InputError(
-            f"events={events!r} names an NWB column, and the source is no NWB file. Pass times."
-        )
-    table, _, column = events.rpartition("/")
-    names = contents.intervals_names(recording.source.root)
-    if not table and (column in names or "trials" not in names):
-        raise InputError(
-            f"{recording.name}: write events as TABLE/COLUMN, such as 'trials/start_time'; got "
-            f"{events!r}. Its intervals tables are {listing(names)}."
-        )
-    return contents.intervals_table(recording.source.root, table or "trials"), column
-
-
-def _table_events(table: Table, column: str, relative_to: str | None) -> Floats:
-    events = table.times(column)
-    if relative_to is not None:
-        return events + table.times(relative_to)
-    if table.has("start_time"):
-        starts = table.times("start_time")
-        known = np.isfinite(events + starts)
-        e, s = events[known], starts[known]
-        # Such events come before their own trials, and do not advance as the trials do.
-        if len(e) > 2 and np.mean(e < s) > 0.5 and np.ptp(e) < np.ptp(s) / 2:
-            warn(
-                f"{table.node.where}/{column} looks counted from each trial's start. If so, "
-                "give relative_to='start_time' (--relative-to start_time)."
-            )
-    return events
 
 
 def _choose(trials: Trials, choice: Any) -> Ints:

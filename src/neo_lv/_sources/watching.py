@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from neo_lv._core import periods
 from neo_lv._core.cleaning import FLAGS, Train
 from neo_lv._errors import listing, warn
-from neo_lv._sources.source import Source
+from neo_lv._sources.source import Piece, Source
 
 Flags = frozenset[str]
 
 SLOWEST_PLAUSIBLE_INTERVAL = 5.0
+_MUCH = 0.1
 
 
 class Watch:
@@ -18,9 +22,14 @@ class Watch:
     def __init__(self, source: Source) -> None:
         self._name, self._is_plausible = source.name, not source.has_plain_seconds
         self._slow_counts: list[int] = []
+        self._losses: list[float] = []
         self._has_spikes = False
 
-    def note(self, train: Train) -> None:
+    def note(self, pieces: Sequence[Piece], train: Train) -> None:
+        if any(piece.valid is not periods.ALWAYS for piece in pieces):
+            lost = sum(map(_n_invalid, pieces)) / max(sum(len(piece.times) for piece in pieces), 1)
+            if lost > _MUCH:
+                self._losses.append(lost)
         if len(train.times):
             self._has_spikes = True
         if not self._is_plausible and (n := len(train.times) - len(train.bounds) + 1) >= 10:
@@ -30,6 +39,12 @@ class Watch:
 
     def warn(self, ids: Any, flags: Sequence[Flags], is_restricted: bool) -> None:
         warn_of_flags(self._name, ids, flags)
+        if self._losses:
+            warn(
+                f"{self._name}: invalid_times hold {np.mean(self._losses):.0%} of the spikes of "
+                f"{len(self._losses)} of {len(ids)} units, which were left out. To keep them, give "
+                "keep_invalid=True (--keep-invalid)."
+            )
         if not self._is_plausible and sum(self._slow_counts) >= 50:
             warn(
                 f"{self._name}: no unit fires faster than {1 / SLOWEST_PLAUSIBLE_INTERVAL} Hz, so "
@@ -38,6 +53,12 @@ class Watch:
             )
         if is_restricted and len(ids) and not self._has_spikes:
             warn(f"{self._name}: intervals holds no spike of any unit. Plain numbers are seconds.")
+
+
+def _n_invalid(piece: Piece) -> int:
+    times = piece.times * piece.scale
+    stops = np.r_[piece.valid[:, 1], -np.inf][periods.containing(piece.valid, times)]
+    return int(np.sum(times > stops))
 
 
 def warn_of_flags(name: str, ids: Any, flags: Sequence[Flags]) -> None:

@@ -9,14 +9,17 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
+
 from neo_lv._analysis.classifying import typed_step, with_lv
+from neo_lv._analysis.results import unit_table
 from neo_lv._analysis.sequences import protocol_name
-from neo_lv._core.arrays import Seed
-from neo_lv._core.firing_types import Model, model_rule
+from neo_lv._core.arrays import Ints, Seed
+from neo_lv._core.firing_types import UNCLASSIFIED, Model, model_rule
 from neo_lv._errors import InputError
 from neo_lv._remote.names import is_remote
 from neo_lv._sources.kinds import kind_of
-from neo_lv._sources.opening import open_recording, settled
+from neo_lv._sources.opening import open_recording, open_sources, settled
 from neo_lv._sources.options import Options, Reading
 from neo_lv._sources.recording import Recording, Step, together
 from neo_lv._stamps import Change, Column, check_prefix, to_remove
@@ -63,7 +66,8 @@ def annotate(
     dry_run
         Do everything but store.
     measures, ddof, R
-        As in `measure`, like the other keywords. LV is always among the measures.
+        As in `measure`, like the other keywords. LV is always among the measures. Units that
+        ``where=`` leaves out keep their rows, with NaN, ``unclassified`` and ``not_selected``.
     model, by, fit_on, protocol
         As in `classify`. `by` and `fit_on` may name a column of the units or their electrodes.
     histograms
@@ -110,7 +114,11 @@ def annotate(
         typed = typed_step(recording, measured, protocol=protocol, ddof=ddof, R=R, **typing)
         binned = _binned_steps(recording, histograms, align, rng, prefix)
         rows, *more = recording.run(together(typed, *binned))
-        columns = [*encoding.unit_columns(rows, names, prefix), *chain(*more)]
+        rows = table_for_all(rows, recording.rows, recording.source.ids)
+        columns = [*encoding.unit_columns(rows, names, prefix)]
+        for column in chain(*more):
+            values = _for_all(column.values, recording.rows, len(recording.source))
+            columns.append(column._replace(values=values))
         if len({column.name for column in columns}) < len(columns):
             raise InputError("align has one measure and method twice. Store one with a prefix.")
         return _change(recording, columns, prefix, overwrite)
@@ -139,19 +147,27 @@ def clear(target: Spikes, *, prefix: str | None = None, table: str | None = None
 
     plan = partial(_change, columns=[], prefix=prefix, overwrite=False)
     target = settled(target)
-    tables = [table] if table or is_remote(target) else kind_of(target).tables(target)
+    tables: list[str | None] = [table]
+    if table is None and not is_remote(target):
+        with open_sources(target, Options()) as sources:
+            tables = [source.table_name for source in sources] if len(sources) > 1 else tables
     return [name for each in tables for name in targets.apply(target, plan, {"table": each}).remove]
 
 
 def store_rows(
-    path: str, rows: pd.DataFrame, measures: list[str], prefix: str, overwrite: bool
+    path: str,
+    table: str | None,
+    rows: pd.DataFrame,
+    measures: list[str],
+    prefix: str,
+    overwrite: bool,
 ) -> None:
     """Store rows that were typed elsewhere, as a survey's are."""
     names = stored_names(measures, by_sequences=False)
     columns = list(encoding.unit_columns(rows, names, prefix))
 
     plan = partial(_change, columns=columns, prefix=prefix, overwrite=overwrite)
-    targets.apply(path, plan, {"table": rows.attrs["table"]})
+    targets.apply(path, plan, {"table": table})
 
 
 def _change(
@@ -160,6 +176,27 @@ def _change(
     names = [column.name for column in columns]
     remove = to_remove(recording.source.descriptions(), names, prefix, overwrite, recording.name)
     return Change(remove, columns, prefix)
+
+
+def table_for_all(table: pd.DataFrame, rows: Ints, ids: Any) -> pd.DataFrame:
+    """With a row for each unit that was not chosen, too."""
+    if len(rows) == len(ids):
+        return table
+    words = {"firing_type": UNCLASSIFIED, "isi_flags": "not_selected"}
+    columns = {
+        name: _for_all(values.to_numpy(), rows, len(ids), words.get(name))
+        for name, values in table.items()
+    }
+    return unit_table(ids, columns, table.attrs)
+
+
+def _for_all(values: np.ndarray, rows: Ints, n_units: int, word: str | None = None) -> np.ndarray:
+    if len(rows) == n_units:
+        return values
+    blank = {"f": np.nan, "O": word}.get(values.dtype.kind, 0)
+    whole = np.full((n_units, *values.shape[1:]), blank, values.dtype)
+    whole[rows] = values
+    return whole
 
 
 def stored_names(measured: list[str], by_sequences: bool) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from neo_lv._analysis.classifying import classify, with_lv
+from neo_lv._analysis.classifying import TYPE_COLUMNS, classify, with_lv
 from neo_lv._analysis.measuring import measure_settings
 from neo_lv._core.firing_types import Model, model_rule
 from neo_lv._disk import guard
@@ -20,18 +20,20 @@ from neo_lv._errors import InputError, NeoLVError, check_count, warn
 from neo_lv._plumbing.parallel import n_cores
 from neo_lv._plumbing.progress import tracked
 from neo_lv._remote.names import is_remote
+from neo_lv._sources.choosing import columns_of
+from neo_lv._sources.intervals import describe_periods
 from neo_lv._sources.opening import portable_reading
 from neo_lv._sources.options import Reading
 from neo_lv._stamps import check_prefix
-from neo_lv._storing.annotating import store_rows
+from neo_lv._storing.annotating import store_rows, table_for_all
 from neo_lv._survey import engines, outputs
 from neo_lv._survey.cache import Cache
 from neo_lv._survey.listing import Entry, list_files
-from neo_lv._survey.task import Outcome, failure
+from neo_lv._survey.task import FACTS, Outcome, failure
 from neo_lv._types import Time
 from neo_lv._version import __version__
 
-_FACTS = ("file", "asset", "version", "subject", "species", "location", "unit_id")
+_FACTS = ("file", "asset", "version", "subject", "species", "location", "unit_id", "table")
 _COUNTS = ("n_isi", "n_pairs", "isi_flags")
 
 
@@ -65,7 +67,7 @@ def survey(
     columns: str | Iterable[str] = (),
     model: Model = None,
     by: str | None = None,
-    fit_on: str | None = None,
+    fit_on: str | Sequence[str] | None = None,
     write: bool = False,
     prefix: str = "",
     overwrite: bool = False,
@@ -92,7 +94,7 @@ def survey(
     jobs
         Without an executor, the number of local processes; by default one per core.
     by, fit_on
-        Columns, as in `classify`: ``"location"``, ``"species"``, ``"file"``, or any of the units.
+        As in `classify`, by ``"location"``, ``"species"``, ``"file"``, or any column of the units.
     write
         Store the measures and the pooled types in the local files, as `annotate` would, with
         `prefix` and `overwrite`. The other arguments are those of `measure` and `classify`.
@@ -105,12 +107,12 @@ def survey(
     if model is not None:
         model_rule(model)
     check_prefix(prefix)
+    if not isinstance(by, str | None) or (fit_on is not None and not columns_of(fit_on, "fit_on")):
+        raise InputError("In a survey, by must be the name of a column, and fit_on conditions.")
+    used = [*([] if by is None else [by]), *columns_of(fit_on, "fit_on")]
+    stored = with_lv(measures)
     job = _job(
-        measures,
-        [*([columns] if isinstance(columns, str) else columns), by, fit_on],
-        ddof,
-        R,
-        reading,
+        stored, [columns] if isinstance(columns, str) else list(columns), used, ddof, R, reading
     )
     folder = Path(output)
     outputs.check_folder(folder)
@@ -132,10 +134,12 @@ def survey(
         outcomes[entry] = _compact(outcome)
 
     done = [entry for entry in entries if outcomes[entry]["status"] == "done"]
+    if not done and job["reading"]["where"]:
+        raise InputError(f"No file has a unit to survey. {outcomes[entries[0]]['reason']}")
     units = classify(_pool(done, outcomes, job), model=model, by=by, fit_on=fit_on)
     notes = [note for entry in done for note in outcomes[entry]["notes"]]
     if write:
-        store = partial(store_rows, measures=job["measures"], prefix=prefix, overwrite=overwrite)
+        store = partial(store_rows, measures=stored, prefix=prefix, overwrite=overwrite)
         outcomes |= _write_back(units, done, fingerprints, cache, store)
     failures = pd.DataFrame(
         [(name, "failed", reason) for name, reason in unlisted]
@@ -152,16 +156,21 @@ def survey(
     return Survey(units, failures, n_resumed, folder)
 
 
-def _job(measures: Any, columns: list[Any], ddof: int, R: Any, reading: Reading) -> dict[str, Any]:
+def _job(
+    measures: list[str], carried: list[str], used: list[str], ddof: int, R: Time, reading: Reading
+) -> dict[str, Any]:
     """All that decides a file's outcome, in plain values."""
-    names = with_lv(measures)
-    extra = [name for name in columns if name is not None]
-    if not all(isinstance(name, str) for name in extra):
-        raise InputError("In a survey, columns, by and fit_on must be names of columns.")
+    if not all(isinstance(name, str) for name in carried):
+        raise InputError("In a survey, columns must be names of columns.")
+    names = list(dict.fromkeys([*measures, "firing_rate"]))
+    ours = {*_FACTS, *names, *_COUNTS, *TYPE_COLUMNS}
+    columns = {name: name for name in used if name not in ours}
+    columns |= {f"source_{n}" if n in ours else n: n for n in carried if n not in _FACTS}
     return {
         "version": __version__,
         "measures": names,
-        "columns": sorted(set(extra) - {*_FACTS, *names, *_COUNTS}),
+        "columns": dict(sorted(columns.items())),
+        "asked": sorted({*carried, *used} & set(FACTS)),
         "settings": measure_settings(ddof, R)._asdict(),
         "reading": portable_reading(reading),
     }
@@ -204,14 +213,18 @@ def _pool(done: list[Entry], outcomes: dict[Entry, Outcome], job: dict[str, Any]
         if values.dtype == object and len({type(v) for v in values} - {type(None)}) > 1:
             values = np.array([v if v is None else str(v) for v in values], object)  # For Parquet.
         if parts and name in job["columns"] and all(v is None for v in values):
-            raise InputError(f"No file has a column {name!r}. Check its name.")
+            notes = [note for note in outcomes[done[0]]["notes"] if job["columns"][name] in note]
+            raise InputError(
+                f"No file has a column {job['columns'][name]!r}. {' '.join(notes[:1])}"
+            )
         columns[name] = values
     units = pd.DataFrame(columns)
     intervals = job["reading"]["intervals"]
     units.attrs = {**job["settings"], **job["reading"], "neo_lv_version": __version__}
-    units.attrs["intervals"] = (
-        f"{len(intervals)} periods" if isinstance(intervals, list) else intervals
-    )
+    units.attrs["intervals"] = describe_periods(intervals, intervals)
+    rules = {table["electrode_rule"] for entry in done for table in outcomes[entry]["tables"]}
+    if rules - {None}:
+        units.attrs["electrode_rule"] = "; ".join(sorted(rules - {None}))
     return units
 
 
@@ -220,7 +233,7 @@ def _write_back(
     done: list[Entry],
     fingerprints: dict[Entry, Any],
     cache: Cache,
-    store: Callable[[str, pd.DataFrame], None],
+    store: Callable[[str, str | None, pd.DataFrame], None],
 ) -> dict[Entry, Outcome]:
     """Store each local file's rows in it. Returns the failures."""
     local = [entry for entry in done if not is_remote(entry.location)]
@@ -232,7 +245,12 @@ def _write_back(
             outcome = cache.get(entry, fingerprints[entry])
             if outcome is None or entry.fingerprint() != fingerprints[entry]:
                 raise InputError(f"{entry.name}: changed since it was measured. Run this again.")
-            store(entry.location, units.iloc[rows_of[entry.name]])
+            own = units.iloc[rows_of[entry.name]]
+            for table in outcome["tables"]:
+                rows = np.array(table["rows"] or range(table["n_units"]))
+                whole = table_for_all(own.iloc[: len(rows)], rows, range(table["n_units"]))
+                store(entry.location, table["name"], whole)
+                own = own.iloc[len(rows) :]
             cache.put(entry, entry.fingerprint(), outcome)  # Our own columns change no number.
         except NeoLVError as error:
             failures[entry] = failure(f"Measured, but not written. {error}")

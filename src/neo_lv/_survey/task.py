@@ -4,17 +4,19 @@ from typing import Any
 
 from neo_lv._analysis.measuring import columns_step
 from neo_lv._core.measures import Settings
-from neo_lv._errors import InputError, NeoLVError, NoUnitsError, collected_warnings
-from neo_lv._nwb import contents
+from neo_lv._errors import NeoLVError, NoColumnError, NoUnitsError, collected_warnings, warn
 from neo_lv._plumbing.parallel import one_thread
-from neo_lv._sources.opening import open_recording
+from neo_lv._sources.opening import open_sources, recording_of
+from neo_lv._sources.options import Options
 from neo_lv._sources.recording import Recording
-from neo_lv._sources.source import Named
+from neo_lv._sources.source import Named, Source
 from neo_lv._sources.tables import plain
 from neo_lv._version import __version__
 
 # Plain values only: an outcome crosses between processes and is kept as JSON.
 Outcome = dict[str, Any]
+
+FACTS = ("subject", "species", "location")  # Collected from every file that has them.
 
 
 def failure(reason: str, status: str = "failed") -> Outcome:
@@ -27,43 +29,70 @@ def survey_file(location: str, name: str, job: dict[str, Any]) -> Outcome:
             f"A worker has neo_lv {__version__}, not {job['version']}. Install the same."
         )
     try:
+        options = Options.of(job["reading"])
         with (
             one_thread(),
             collected_warnings() as notes,
-            open_recording(Named(location, name), **job["reading"]) as recording,
+            open_sources(Named(location, name), options) as sources,
         ):
-            columns = _columns(recording, job)
+            recordings = _with_units(sources, options)
+            parts = [_columns(recording, job, len(sources) > 1) for recording in recordings]
+            tables = [_table(recording, job) for recording in recordings]
     except NoUnitsError as error:
         return failure(str(error), "skipped")
     except NeoLVError as error:
         return failure(str(error))
     except Exception as error:  # Whatever one file does to us, the others go on.
         return failure(f"{name}: unexpected {type(error).__name__}: {error}")
-    if not len(recording):
-        return failure(f"{name}: the Units table has no rows.", "skipped")
+    columns = {key: [cell for part in parts for cell in part[key]] for key in parts[0]}
     # Flags have a column of their own; other warnings would be lost on a worker.
     flags = set(" ".join(columns["isi_flags"]).split())
-    notes = [note for note in notes if not any(f": {flag}" in note for flag in flags)]
-    return {"status": "done", "columns": columns, "notes": notes}
+    notes = [
+        note for note in dict.fromkeys(notes) if not any(f": {flag}" in note for flag in flags)
+    ]
+    return {"status": "done", "columns": columns, "tables": tables, "notes": notes}
 
 
-def _columns(recording: Recording, job: dict[str, Any]) -> dict[str, list[Any]]:
-    assert recording.source.root
+def _with_units(sources: list[Source], options: Options) -> list[Recording]:
+    recordings, reason = [], NoUnitsError(f"{sources[0].name}: the Units table has no rows.")
+    for source in filter(len, sources):
+        try:
+            recordings.append(recording_of(source, options))
+        except NoUnitsError as error:
+            reason = error
+    if not recordings:
+        raise reason
+    return recordings
+
+
+def _columns(recording: Recording, job: dict[str, Any], is_one_of_many: bool) -> dict[str, list]:
     measured = recording.run(columns_step(recording, job["measures"], Settings(**job["settings"])))
+    facts = {name: _fact(recording, name, name in job["asked"]) for name in FACTS}
     return {
-        "subject": [contents.subject(recording.source.root, "subject_id")] * len(recording),
-        "species": [contents.subject(recording.source.root, "species")] * len(recording),
-        "location": ["" if v is None else str(v) for v in _fact(recording, "location")],
-        "unit_id": recording.ids.tolist(),  # type: ignore[union-attr]
+        "table": [recording.source.table_name if is_one_of_many else ""] * len(recording),
+        **{name: ["" if v is None else str(v) for v in cells] for name, cells in facts.items()},
+        "unit_id": list(map(plain, recording.ids)),
         **{name: values.tolist() for name, values in measured.items()},
-        **{name: _fact(recording, name) for name in job["columns"]},
+        **{ours: _fact(recording, theirs, True) for ours, theirs in job["columns"].items()},
     }
 
 
-def _fact(recording: Recording, name: str) -> list[Any]:
-    """Files differ in their columns, so one that lacks this one gets None."""
+def _table(recording: Recording, job: dict[str, Any]) -> dict[str, Any]:
+    """What it takes to write the results back, and how the electrodes were found."""
+    return {
+        "name": recording.source.table_name,
+        "n_units": len(recording.source),
+        "rows": recording.rows.tolist() if len(recording) < len(recording.source) else None,
+        "electrode_rule": recording.parameters(["location"]).get("electrode_rule"),
+    }
+
+
+def _fact(recording: Recording, name: str, is_asked: bool) -> list[Any]:
+    """Files differ in their columns, so one that lacks this one gets None, with a note."""
     try:
         values = map(plain, recording.column(name))
-    except InputError:
+    except NeoLVError as error:
+        if is_asked or not isinstance(error, NoColumnError):
+            warn(f"{error} So {name} is blank for its units.")
         return [None] * len(recording)
     return [v if isinstance(v, str | int | float | None) else str(v) for v in values]

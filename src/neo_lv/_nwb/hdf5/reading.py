@@ -11,11 +11,16 @@ import h5py
 import numpy as np
 
 from neo_lv._errors import AccessError, FileError, InputError, NeoLVError
-from neo_lv._nwb.node import Node
+from neo_lv._nwb.node import ELECTRODE_GROUPS, Node
 from neo_lv._plumbing import limits
 
 # What h5py raises on a damaged file.
 H5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError, SystemError)
+
+LINDI = (
+    "a LINDI file, which refers to the data of another. Open it with lindi and pynwb and pass the "
+    "NWBFile, or pass the URL of the NWB file itself."
+)
 
 
 def open_hdf5(source: Path | Any, name: str) -> h5py.File:
@@ -30,10 +35,10 @@ def open_hdf5(source: Path | Any, name: str) -> h5py.File:
     except NeoLVError:
         raise
     except H5_ERRORS as error:
-        raise _why_not(name, error) from error
+        raise _why_not(source, name, error) from error
 
 
-def _why_not(name: str, error: Exception) -> NeoLVError:
+def _why_not(source: Any, name: str, error: Exception) -> NeoLVError:
     said = str(error)
     if "unable to lock" in said.lower() or "already open for write" in said:
         return AccessError(
@@ -47,8 +52,23 @@ def _why_not(name: str, error: Exception) -> NeoLVError:
             f"{name}: the file is cut off, as by an unfinished download. Fetch or copy it again."
         )
     if "signature not found" in said:
-        return InputError(f"{name}: not an HDF5 file, so not NWB. Check that it is the right file.")
+        return InputError(f"{name}: {_what_it_is(source)}")
     return FileError(f"{name}: cannot be opened as HDF5 ({said}). Restore it from a backup.")
+
+
+def _what_it_is(source: Any) -> str:
+    with source.open("rb") if isinstance(source, Path) else contextlib.nullcontext(source) as file:
+        file.seek(0)
+        head = file.read(4096)
+    if head.startswith(b"version https://git-lfs"):
+        return "a Git LFS pointer, not the file itself. Fetch that with `git lfs pull`."
+    if head.startswith(b"/annex/objects/"):
+        return "a git-annex pointer, not the file itself. Fetch that with `datalad get`."
+    if head.startswith(b"PK\x03\x04"):
+        return "a zip archive. If it holds a Zarr store or an NWB file, unzip it and pass that."
+    if head.startswith(b"lindi.json") or (head.lstrip().startswith(b"{") and b'"refs"' in head):
+        return LINDI
+    return "not an HDF5 file, so not NWB. Check that it is the right file."
 
 
 class Hdf5Node(Node):
@@ -97,6 +117,17 @@ class Hdf5Node(Node):
         with self._reading():
             # Asking the target for its name would search the whole file.
             return Hdf5Node(self.item.file[reference], self.file, self._below(attr), self._remote)
+
+    def targets(self) -> list[Node | None] | None:
+        with self._reading():
+            if h5py.check_ref_dtype(self.item.dtype) is not h5py.Reference:
+                return None
+            # Most are electrode groups, and asking for a name would search the whole file.
+            file = self.item.file
+            paths = {item: item.name for item in file.get(ELECTRODE_GROUPS, {}).values() if item}
+            items = [file[reference] if reference else None for reference in self.read().ravel()]
+            paths |= {item: item.name or "" for item in set(items) - paths.keys() if item}
+            return [item and Hdf5Node(item, self.file, paths[item], self._remote) for item in items]
 
     def read(self, rows: slice | None = None) -> np.ndarray:
         with self._reading():

@@ -6,6 +6,7 @@ pynwb would rewrite the file's version and types as it appends, so this uses h5p
 import uuid
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -53,11 +54,17 @@ def _apply(group: h5py.Group, change: Change) -> list[str]:
 
 def _add(group: h5py.Group, column: Column) -> None:
     values = column.values
+    layout: dict[str, Any] = {}
+    # pynwb adds a unit to every column, so ours must grow if the table can. Otherwise they stay
+    # in one piece, as MatNWB cannot export chunked columns to a new file.
+    if (most := group["id"].maxshape[0]) is None or most > len(values):
+        layout = {"maxshape": (None, *values.shape[1:]), "chunks": True}
+        layout |= {"compression": "gzip", "shuffle": True} if values.ndim > 1 else {}
     dataset = group.create_dataset(
         column.name,
         data=values,
         dtype=h5py.string_dtype() if values.dtype == object else values.dtype,
-        **({"compression": "gzip", "shuffle": True} if values.ndim > 1 and values.size else {}),
+        **layout,
     )
     # NWB 2.0 and 2.1 define tables in "core" and demand `help`; the file's own columns tell.
     dataset.attrs["namespace"] = "".join(texts(group["id"].attrs.get("namespace"))) or "hdmf-common"

@@ -1,6 +1,7 @@
 """The metadata of a Zarr array, format 2 or 3, turned into a function that decodes a chunk."""
 
 import math
+import pickletools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,8 +11,11 @@ from neo_lv._errors import import_extra
 
 # Only these are ever run. Format 2 stores can hold pickles, which could execute anything.
 _COMPRESSORS = {"blosc", "zstd", "gzip", "zlib", "bz2", "lzma", "lz4"}
-_SAFE = _COMPRESSORS | {
-    *("delta", "shuffle", "fixedscaleoffset", "quantize", "bitround", "packbits"),
+_FILTERS = {"delta", "fixedscaleoffset", "quantize", "bitround"}  # From numbers to numbers.
+_SAFE = {
+    *_COMPRESSORS,
+    *_FILTERS,
+    *("shuffle", "packbits"),
     *("crc32", "crc32c", "adler32", "fletcher32", "vlen-utf8", "vlen-bytes", "json2"),
 }
 _ABSENT = 2**64 - 1  # In the index of a shard.
@@ -34,6 +38,34 @@ def layout(metadata: dict[str, Any]) -> Layout:
     if len(found.shape) != len(found.chunks) or any(type(n) is not int or n < 0 for n in sizes):
         raise ValueError("its shape and chunks do not fit together")
     return found
+
+
+def references_layout(metadata: dict[str, Any]) -> Layout:
+    """For an array of references, which hdmf-zarr pickles in format 2. It gives their paths."""
+    if [stage["id"] for stage in metadata.get("filters") or ()] != ["pickle"]:
+        return layout(metadata)
+    stage, size = metadata["compressor"], math.prod(metadata["chunks"])
+
+    def decode(data: Any) -> np.ndarray:
+        paths = _paths_in(bytes(_codec(stage["id"], stage).decode(data) if stage else data))
+        return np.array([*paths, *[""] * (size - len(paths))], object).reshape(metadata["chunks"])
+
+    return layout(metadata)._replace(decoder=lambda: decode)
+
+
+def _paths_in(pickled: bytes) -> list[str]:
+    """The text that follows each key "path". The pickle is only read through, never run."""
+    memo: dict[int, Any] = {}
+    paths, last = [], None
+    for opcode, argument, _ in pickletools.genops(pickled):
+        if opcode.name in ("MEMOIZE", "PUT", "BINPUT", "LONG_BINPUT"):
+            memo[len(memo) if argument is None else argument] = last
+        elif opcode.name != "FRAME":
+            value = memo[argument] if opcode.name.endswith("GET") else argument  # type: ignore[index]
+            if last == "path" and isinstance(value, str):
+                paths.append(value)
+            last = value
+    return paths
 
 
 def _format_2(metadata: dict[str, Any]) -> Layout:
@@ -92,6 +124,10 @@ def _pipeline(stages: list[dict], shape: tuple[int, ...], dtype: np.dtype, fill:
     if name == "transpose":
         inner = _pipeline(rest, tuple(shape[i] for i in options["order"]), dtype, fill)
         return lambda data: inner(data).transpose(np.argsort(options["order"]))
+    if name in _FILTERS:
+        codec = _codec(name, options)
+        inner = _pipeline(rest, shape, np.dtype(options.get("astype") or dtype), fill)
+        return lambda data: _unfiltered(codec, inner(data), dtype)
     if name == "sharding_indexed":
         to_array = _shard(options, shape, dtype, fill)
     elif name == "bytes":
@@ -113,6 +149,13 @@ def _pipeline(stages: list[dict], shape: tuple[int, ...], dtype: np.dtype, fill:
         return to_array(data).reshape(shape)
 
     return decode
+
+
+def _unfiltered(codec: Any, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if codec.codec_id == "bitround":  # It only zeroes digits, so there is nothing to undo.
+        return values
+    flat = np.ascontiguousarray(values, values.dtype.newbyteorder("=")).ravel()
+    return np.asarray(codec.decode(flat), dtype).reshape(values.shape)
 
 
 def _shard(options: dict, shape: tuple[int, ...], dtype: np.dtype, fill: Any) -> Decoder:
@@ -160,4 +203,6 @@ def _as_array(data: Any, dtype: np.dtype) -> np.ndarray:
 def _fill(stored: Any, dtype: np.dtype) -> Any:
     if dtype.kind in "OSU":
         return stored if isinstance(stored, str) and dtype.kind != "S" else ""
+    if isinstance(stored, str) and stored.startswith("0x"):  # The very bits, as for a certain NaN.
+        return np.frombuffer(bytes.fromhex(stored[2:]), dtype.newbyteorder(">"))[0]
     return float(stored) if isinstance(stored, str) and dtype.kind == "f" else stored or 0

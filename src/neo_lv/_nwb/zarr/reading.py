@@ -26,6 +26,7 @@ _DAMAGE = (
     *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError),
     *(OSError, EOFError, SyntaxError, zlib.error, lzma.LZMAError),
 )
+_REFERENCES = (("object", None), (None, "object_reference"))  # In format 2, and in format 3.
 
 
 class Store(Protocol):
@@ -170,14 +171,28 @@ class ZarrNode(Node):
             return reference and self._follow(reference.get("value") or reference["_REFERENCE"])
 
     def _follow(self, link: dict[str, str]) -> Node | None:
-        if link.get("source") not in (".", None):
+        # hdmf-zarr 0.10 named the store itself, by the name that it had when it was written.
+        root = ZarrNode(self.hierarchy)
+        is_own = link.get("source_object_id") in {root.attr("object_id")} - {None}
+        if not is_own and link.get("source") not in (".", None, Path(self.file).name):
             raise FileError(
                 f"{self.where} links to another store, {link['source']!r}. Use that store itself."
             )
-        return ZarrNode(self.hierarchy).child(link["path"].strip("/"))
+        return root.child(link["path"].strip("/"))
+
+    def targets(self) -> list[Node | None] | None:
+        if (self.attr("zarr_dtype"), self.attr("_DTYPE")) not in _REFERENCES:
+            return None
+        with _reading(self.where):
+            links = self._read(codecs.references_layout(self._metadata), None).ravel()
+            paths = [link["path"] if isinstance(link, dict) else link for link in links]
+            nodes = {path: self._follow({"path": path}) for path in set(paths) if path}
+            return [nodes.get(path) for path in paths]
 
     def read(self, rows: slice | None = None) -> np.ndarray:
-        array = self._layout
+        return self._read(self._layout, rows)
+
+    def _read(self, array: codecs.Layout, rows: slice | None) -> np.ndarray:
         size = math.prod(array.chunks) * array.dtype.itemsize
         limits.check_size(
             f"{self.where}, bytes in a chunk", size, limits.MAX_CHUNK_BYTES, "Rechunk it."
@@ -195,12 +210,19 @@ class ZarrNode(Node):
             for index in product(*grid):
                 into, out_of = _overlap(wanted, index, array.chunks)
                 data = self.hierarchy.store.get(key_of(self.path, array.key(index)))
-                # Zarr leaves out a chunk of all fill values. No train is many spikes at one time.
-                is_spikes = self.path.endswith("/spike_times") and values[into].size > 1
-                if data is None and is_spikes and not np.isnan(array.fill):
+                if data is None and self._is_lost(values[into].size):
                     raise ValueError(f"chunk {array.key(index)} is missing")
                 values[into] = array.fill if data is None else decode(data)[out_of]
         return values
+
+    def _is_lost(self, n_values: int) -> bool:
+        """Zarr leaves out a chunk of all fill values, so most missing chunks are no loss."""
+        if self.name == "spike_times":  # No train is many spikes at one time.
+            return n_values > 1 and not np.isnan(self._layout.fill)
+        if self.name.endswith("_index"):  # Nor do all rows end at 0, if there is anything in them.
+            indexed = self.hierarchy.metadata(self.path.removesuffix("_index")) or {}
+            return bool(indexed.get("shape", [0])[0])
+        return self.name == "id" and n_values > 1
 
 
 def _grid(shape: tuple[int, ...], chunks: tuple[int, ...]) -> list[range]:

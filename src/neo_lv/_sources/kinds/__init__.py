@@ -4,6 +4,7 @@ from typing import Any
 
 from neo_lv._errors import InputTypeError
 from neo_lv._sources.kinds.arrays import Arrays
+from neo_lv._sources.kinds.h5py_objects import H5pyObjects
 from neo_lv._sources.kinds.neo_objects import NeoObjects
 from neo_lv._sources.kinds.nwb_file import NwbFile
 from neo_lv._sources.kinds.pynapple_group import PynappleGroup
@@ -14,6 +15,7 @@ from neo_lv._sources.source import Source
 KINDS: tuple[type[Source], ...] = (
     NwbFile,
     PynwbObjects,
+    H5pyObjects,
     PynappleGroup,
     NeoObjects,
     Arrays,

@@ -8,6 +8,7 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.cleaning import UNTIMED
 from neo_lv._errors import InputError, InputTypeError
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import has_units, numbers, scale_to, seconds
@@ -38,6 +39,7 @@ class Arrays(Source):
             [_piece(times, options.scale, f"The spike times of unit {unit}")]
             for unit, times in zip(ids, arrays, strict=True)
         ]
+        _check_are_times([pieces[0].times for pieces in units])
         return cls(units, ids, options.scale == 1 and not any(map(has_units, arrays)))
 
     def units(self, rows: Ints) -> Iterator[Sequence[Piece]]:
@@ -56,6 +58,7 @@ def is_plain_seconds(times: Any) -> TypeGuard[Floats]:
         type(times) is np.ndarray
         and (times.dtype, times.ndim, times.flags.carray) == (np.float64, 1, True)
         and 2 < len(times) <= limits.MAX_SPIKES_PER_UNIT
+        and times.item(0) != UNTIMED
         and times.item(-1) - times.item(0) < (len(times) - 1) * SLOWEST_PLAUSIBLE_INTERVAL
     )
 
@@ -64,6 +67,7 @@ def _arrays_of(given: Any) -> tuple[list[Any] | None, list[Any]]:
     if hasattr(given, "time_support"):
         return None, [given]
     if isinstance(given, np.ndarray) and given.dtype != object:
+        given = given.view(np.uint8) if given.dtype == bool else given  # To be known for a raster.
         return None, [given] if given.ndim < 2 or given.shape[1:] == (1,) else list(given)
     keys, items = members(given)
     if items and not is_train(items[0]) and _is_scalar(items[0]):
@@ -76,6 +80,29 @@ def _arrays_of(given: Any) -> tuple[list[Any] | None, list[Any]]:
             "Pass elephant.trials.TrialsFromLists(trials), or a neo.Block."
         )
     return keys, [item.load() if hasattr(item, "proxy_for") else item for item in items]
+
+
+def _check_are_times(arrays: list[np.ndarray]) -> None:
+    """Other things that come as arrays of equal length, and that would give numbers."""
+    if not arrays or len(arrays[0]) < 20 or any(len(array) != len(arrays[0]) for array in arrays):
+        return
+    if all(_are_counts(a) and 3 * np.count_nonzero(a) < 2 * len(a) for a in arrays) and any(
+        (a[1:-1] > a[2:]).sum() > 1 for a in arrays
+    ):
+        raise InputError(
+            "These arrays hold mostly 0 and 1, so they look like a binned raster, not spike times. "
+            "Pass np.flatnonzero(row) for each row, with the bin size as time_unit=, or an "
+            "elephant.conversion.BinnedSpikeTrain."
+        )
+    if len(arrays) == 2 and any(_are_counts(a) and 2 * len(np.unique(a)) < len(a) for a in arrays):
+        raise InputError(
+            "Of these two arrays one holds a few whole numbers, so they look like the time and the "
+            "cluster of each spike. Pass neo_lv.from_spikes(times, clusters)."
+        )
+
+
+def _are_counts(values: np.ndarray) -> bool:
+    return all(((part >= 0) & (np.floor(part) == part)).all() for part in (values[:20], values))
 
 
 def _is_scalar(item: Any) -> bool:

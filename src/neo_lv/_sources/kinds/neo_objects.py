@@ -10,7 +10,7 @@ import numpy as np
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
-from neo_lv._errors import InputError, listing, warn
+from neo_lv._errors import InputError, NoColumnError, listing, warn
 from neo_lv._plumbing.quantity import scale_to, seconds
 from neo_lv._sources.neo_matching import ID_KEYS, ids_of, label, match
 from neo_lv._sources.options import Options
@@ -71,7 +71,7 @@ class NeoObjects(Source):
             groups = given.groups if is_a(given, "neo", "Block") else [given]
             return cls._of_trains(_trains_of(groups), None, "list", options)
         if is_a(given, "elephant.trials", "Trials"):
-            return cls._of_segments([given[i] for i in range(given.n_trials)], (), options)
+            return cls._of_segments(*_segments_of(given), options)
         if is_a(given, "neo", "Segment"):
             return cls._of_trains(list(given.spiketrains), None, "segment", options)
         keys, items = (None, [given]) if is_train(given) else members(given)
@@ -121,7 +121,7 @@ class NeoObjects(Source):
         for row, train in self.all_trains():
             values[row] = train.annotations.get(name, values[row])
         if values and all(value is None for value in values):
-            raise InputError(
+            raise NoColumnError(
                 f"The spike trains have no annotation {name!r}. They have "
                 f"{listing(self.descriptions())}."
             )
@@ -230,6 +230,12 @@ def _with_waveforms(train: Any) -> Any:
     if not hasattr(train, "load"):
         return train
     return train.load(load_waveforms=train.sampling_rate is not None)
+
+
+def _segments_of(trials: Any) -> tuple[list[Any], Iterable[Any]]:
+    """Elephant's trials, with the Groups of the Block that they may come from."""
+    groups = getattr(getattr(trials, "block", None), "groups", ())
+    return [trials[i] for i in range(trials.n_trials)], groups
 
 
 def _are_segments(items: list[Any]) -> bool:

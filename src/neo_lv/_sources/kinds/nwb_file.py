@@ -9,6 +9,7 @@ from typing import Any
 from neo_lv._errors import InputError
 from neo_lv._nwb import contents, writing
 from neo_lv._nwb.opening import fingerprint, local_path, open_nwb
+from neo_lv._nwb.tables import Table
 from neo_lv._nwb.zarr.reading import is_store
 from neo_lv._remote.names import is_remote, public
 from neo_lv._sources.nwb_table import NwbTable
@@ -28,6 +29,13 @@ class NwbFile(NwbTable):
     def open(cls, given: Any, options: Options, stack: ExitStack) -> Source:
         root = stack.enter_context(open_nwb(os.fspath(given), name_of(given)))
         return cls(root, contents.units_table(root, options.table), options)
+
+    @classmethod
+    def open_all(cls, given: Any, options: Options, stack: ExitStack) -> list[Source]:
+        root = stack.enter_context(open_nwb(os.fspath(given), name_of(given)))
+        found = [] if options.table else list(map(Table, contents.all_units(root)))
+        tables = found if len(found) > 1 else [contents.units_table(root, options.table)]
+        return [cls(root, table, options) for table in tables]
 
     @classmethod
     def store_for(cls, given: Any, options: Options) -> Store:
@@ -64,12 +72,6 @@ class NwbFile(NwbTable):
             yield Named(draft, public(os.fspath(given)))
 
     @classmethod
-    def tables(cls, given: Any) -> list[str | None]:
-        with open_nwb(os.fspath(given), name_of(given)) as root:
-            found = contents.all_units(root)
-            return [node.path for node in found] if len(found) > 1 else [None]
-
-    @classmethod
     def is_surveyed(cls, path: Path) -> bool:
         is_nwb = is_store(path) or (path.name.lower().endswith(".nwb") and not path.is_dir())
         return is_nwb and not is_store(path.parent)  # Not a group of a store.
@@ -83,5 +85,6 @@ def _own_table(given: Any, options: Options) -> str:
     """The path of the table. Whatever is wrong inside a file comes before its being read-only."""
     with open_nwb(os.fspath(given), name_of(given)) as root:
         table = NwbFile(root, contents.units_table(root, options.table), options).table
-        writing.check_is_own(root, table.node)
+        for node in (table.node, table.node.child("id"), table.node.child("spike_times")):
+            writing.check_is_own(root, node or table.node)
         return table.node.path

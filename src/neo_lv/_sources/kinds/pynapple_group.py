@@ -8,7 +8,7 @@ import numpy as np
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Ints
-from neo_lv._errors import InputError, listing
+from neo_lv._errors import NoColumnError, listing
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, is_a
 
@@ -35,7 +35,7 @@ class PynappleGroup(Source):
 
     def column(self, name: str) -> np.ndarray:
         if name not in self._group.metadata_columns:
-            raise InputError(
+            raise NoColumnError(
                 f"The TsGroup has no column {name!r}. It has "
                 f"{listing(self._group.metadata_columns)}."
             )
