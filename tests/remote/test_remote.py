@@ -1,6 +1,7 @@
 import itertools
 import logging
 import os
+import subprocess
 import sys
 import traceback
 
@@ -228,3 +229,20 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "dandi.dandiapi", None)
     with pytest.raises(ImportError, match=r"pip install 'neo-lv\[dandi\]'"):
         neo_lv.measure("DANDI:000006")
+
+
+def test_python_exits_cleanly_after_failed_reads(archive, path):
+    script = f"""
+import neo_lv
+from neo_lv._remote import files
+files._BLOCK = 2**11
+for _ in range(4):
+    try:
+        neo_lv.measure({archive.serve(path)!r})
+    except neo_lv.NeoLVError as error:
+        print(error)
+"""
+    archive.troubles = [trouble for n in range(1, 5) for trouble in [None] * n + [410]]
+    archive.most_troubles_per_request = 9
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ended.returncode, ended.stdout.count("HTTP 410")) == (0, 4)

@@ -4,6 +4,7 @@ import io
 import re
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -69,7 +70,7 @@ class RemoteFile(io.RawIOBase):
     def confirm(self) -> None:
         """Raise a failure that h5py swallowed, and make sure that all was of one version."""
         if self._failure:
-            raise self._failure
+            raise copy(self._failure)
         if self.version and not self.version[1] and len(self._checksums) > 1:
             # Without an ETag, reading everything twice is the only proof.
             for start, stop, checksum in self._checksums[:]:
@@ -87,7 +88,9 @@ class RemoteFile(io.RawIOBase):
         try:
             data = self._fetch(first * _BLOCK, (first + n_blocks) * _BLOCK)
         except NeoLVError as error:
-            self._failure = self._failure or error
+            # Only copies, which have no traceback. That would hold h5py's objects, which hold
+            # this file from C: they could never be freed, and would crash Python as it exits.
+            self._failure = self._failure or copy(error)
             raise
         for offset in range(0, len(data), _BLOCK):
             self._blocks[first + offset // _BLOCK] = data[offset : offset + _BLOCK]
@@ -96,7 +99,7 @@ class RemoteFile(io.RawIOBase):
 
     def _fetch(self, start: int, stop: int) -> bytes:
         if self._failure:
-            raise self._failure
+            raise copy(self._failure)
         headers = {"Range": f"bytes={start}-{stop - 1}", "Accept_Encoding": "identity"}
         try:
             response = http.get(self._signed_url, **headers)
