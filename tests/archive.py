@@ -1,5 +1,6 @@
 """A loopback stand-in for DANDI: its API on one port, and its bucket on another."""
 
+import gc
 import json
 import mmap
 import re
@@ -30,6 +31,10 @@ class Archive:
         self.api = api + "/api"
 
     def __enter__(self):
+        # h5py holds its lock while it waits for our answer. A collection that began on one of our
+        # threads would need that lock to free h5py's objects, and wait for the client's time-out.
+        self._collected_garbage = gc.isenabled()
+        gc.disable()
         for server in self._servers:
             server.archive, server.handle_error = self, lambda *_: None
             threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -39,6 +44,8 @@ class Archive:
         for server in self._servers:
             server.shutdown()
             server.server_close()
+        if self._collected_garbage:
+            gc.enable()
 
     def next_trouble(self, request):
         with self._lock:
