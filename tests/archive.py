@@ -1,6 +1,10 @@
-"""A loopback stand-in for DANDI: its API on one port, and its bucket on another."""
+"""A loopback stand-in for DANDI: its API on one port, and its bucket on another.
+
+Routes, statuses and fields follow the source of dandi-archive, and the bucket follows S3.
+"""
 
 import gc
+import gzip
 import json
 import mmap
 import re
@@ -10,25 +14,29 @@ import uuid
 from collections import Counter
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
+from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
 KEY = "0wner5ecretkey"
+STRANGER = "5tranger5ecretkey"  # The archive knows this key, but its user owns nothing.
 SIGNATURE = "5ignature5ecret"
 
 
 class Archive:
     def __init__(self):
         self.dandisets, self.assets, self.files = {}, {}, {}
+        self.stored = {}  # For each asset, the id of its blob or Zarr, by which `files` knows it.
         self.requests, self.bytes_sent = [], 0
         self.troubles = []  # One for each coming request: a status, "drop", "stall" or None.
         self.most_troubles_per_request, self._troubled, self._lock = 3, Counter(), threading.Lock()
         self.latency, self.page_size, self.retry_after = 0, 2, "0"
-        self.honours_ranges = self.sends_etags = True
+        self.honours_ranges = self.sends_etags = self.is_listable = True
+        self.weakens = lambda request: False  # Whether this answer's ETag is weak.
+        self.denies = lambda route: False  # Whether the bucket forbids this object to everyone.
         self.uses_per_signature, self._uses = None, {}
         self.before_read = lambda: None
         self._servers = [ThreadingHTTPServer(("127.0.0.1", 0), _Handler) for _ in range(2)]
         api, self.bucket = (f"http://127.0.0.1:{s.server_port}" for s in self._servers)
-        self.api = api + "/api"
+        self.api = self.api_in_links = api + "/api"
 
     def __enter__(self):
         # h5py holds its lock while it waits for our answer. A collection that began on one of our
@@ -63,7 +71,9 @@ class Archive:
         record = self.dandisets.setdefault(dandiset, {"versions": {}, "embargoed": embargoed})
         ids = record["versions"][version] = {name: str(uuid.uuid4()) for name in files}
         for name, asset in ids.items():
-            self.assets[asset], self.files[asset] = dandiset, Path(files[name])
+            stored = self.stored[asset] = str(uuid.uuid4())
+            self.assets[asset] = self.assets[stored] = record
+            self.files[stored] = Path(files[name])
         return {name: f"{self.api}/assets/{asset}/download/" for name, asset in ids.items()}
 
 
@@ -103,71 +113,111 @@ class _Handler(BaseHTTPRequestHandler):
 
     def api(self):
         archive, (kind, name, *rest) = self.archive, self.route.strip("/").split("/")[1:]
-        dandiset = archive.dandisets.get(name if kind == "dandisets" else archive.assets.get(name))
         key = self.headers.get("Authorization")
+        if key not in (None, f"token {KEY}", f"token {STRANGER}"):
+            return self.send(401, {"detail": "Invalid token."})  # Whatever was asked for.
+        dandiset = (archive.dandisets if kind == "dandisets" else archive.assets).get(name)
         if dandiset is None:
             return self.send(404)
         if dandiset["embargoed"] and key != f"token {KEY}":
             return self.send(403 if key else 401)
-        if kind == "assets":
-            return self.asset(name, rest)
-        if not rest:
-            published = sorted(set(dandiset["versions"]) - {"draft"})
-            latest = {"version": published[-1]} if published else None
-            return self.send(200, {"identifier": name, "most_recent_published_version": latest})
-        return self.page(dandiset["versions"].get(rest[1]))
+        match kind, rest:
+            case "assets", more if name in archive.stored:
+                return self.asset(name, more)
+            case "dandisets", ["versions", _, "assets", asset, *more]:
+                return self.asset(asset, more)
+            case "dandisets", ["versions", version, "assets"] if version in dandiset["versions"]:
+                return self.page_of_assets(dandiset["versions"][version])
+            case "dandisets", []:
+                published = sorted(set(dandiset["versions"]) - {"draft"})
+                latest = {"version": published[-1]} if published else None
+                return self.send(200, {"identifier": name, "most_recent_published_version": latest})
+            case "zarr", ["files"] if name in archive.files:
+                return self.zarr_files(name)
+        return self.send(404)
 
     def asset(self, asset, rest):
-        archive = self.archive
+        archive, stored = self.archive, self.archive.stored[asset]
+        is_zarr = archive.files[stored].is_dir()
+        place = f"zarr/{stored}/" if is_zarr else f"blobs/{stored}"
+        urls = [f"{archive.api}/assets/{asset}/download/", f"{archive.bucket}/{place}"]
         if not rest:
-            urls = [f"{archive.api}/assets/{asset}/download/", f"{archive.bucket}/zarr/{asset}/"]
             return self.send(200, {"contentUrl": urls})
-        if archive.files[asset].is_dir():
+        if rest == ["info"]:
+            return self.send(200, self.row(asset) | {"metadata": {"contentUrl": urls}})
+        if is_zarr:
             return self.send(400, "Zarr assets cannot be downloaded")
-        location = f"{archive.bucket}/blobs/{asset}?Signature={SIGNATURE}{uuid.uuid4().hex}"
+        return self.redirect_signed(place, "GET")
+
+    def row(self, asset):
+        stored = self.archive.stored[asset]
+        path, versions = self.archive.files[stored], self.archive.assets[asset]["versions"]
+        return {
+            "asset_id": asset,
+            "path": next(name for v in versions.values() for name in v if v[name] == asset),
+            "blob": None if path.is_dir() else stored,
+            "zarr": stored if path.is_dir() else None,
+            "size": sum(p.stat().st_size for p in (path, *path.rglob("*")) if p.is_file()),
+            "modified": "2026-01-01T00:00:00Z",
+        }
+
+    def redirect_signed(self, place, method):
+        signature = f"{SIGNATURE}{method}{uuid.uuid4().hex}"
+        location = f"{self.archive.bucket}/{quote(place)}?Signature={signature}"
         return self.send(302, headers={"Location": location})
 
-    def page(self, assets):
-        if assets is None:
-            return self.send(404)
-        prefix, size = self.query.get("path", "").lower(), self.archive.page_size
-        names = sorted(name for name in assets if name.lower().startswith(prefix))
-        page = int(self.query.get("page", 1))
-        following = (
-            f"{self.archive.api[:-4]}{self.route}?{urlencode(self.query | {'page': page + 1})}"
-        )
-        results = [
-            {"asset_id": assets[name], "path": name, "modified": "2026-01-01T00:00:00Z"}
-            for name in names[(page - 1) * size : page * size]
-        ]
-        count = len(names) if page == 1 else None
-        return self.send(
-            200,
-            {
-                "count": count,
-                "next": following if page * size < len(names) else None,
-                "results": results,
-            },
-        )
+    def link(self, **changes):
+        route = self.route.removeprefix("/api")
+        return f"{self.archive.api_in_links}{route}?{urlencode(self.query | changes)}"
+
+    def page_of_assets(self, assets):
+        path, size = self.query.get("path", ""), self.archive.page_size
+        names = sorted(name for name in assets if name.lower().startswith(path.lower()))
+        names, page = [path] if path in assets else names, int(self.query.get("page", 1))
+        answer = {
+            "count": len(names) if page == 1 else None,
+            "next": self.link(page=page + 1) if page * size < len(names) else None,
+            "results": [self.row(assets[name]) for name in names[(page - 1) * size : page * size]],
+        }
+        return self.send(200, answer)
+
+    def zarr_files(self, zarr):
+        prefix, store = self.query.get("prefix", ""), self.archive.files[zarr]
+        if self.command == "HEAD" or self.query.get("download") == "true":
+            return self.redirect_signed(f"zarr/{zarr}/{prefix}", self.command)  # There or not.
+        # The archive drops a closing slash, so that "a/" also finds "a_index/0".
+        prefix, after = prefix.rstrip("/"), self.query.get("after", "").rstrip("/")
+        keys = sorted(p.relative_to(store).as_posix() for p in store.rglob("*") if p.is_file())
+        keys = [key for key in keys if key.startswith(prefix) and key > after]
+        shown = keys[: 10 * self.archive.page_size]
+        answer = {
+            "next": self.link(after=shown[-1]) if shown != keys else None,
+            "results": [{"Key": key, "Size": (store / key).stat().st_size} for key in shown],
+        }
+        return self.send(200, answer)
 
     def storage(self):
         archive, (area, name, *key) = self.archive, self.route.strip("/").split("/")
-        if area == "blobs":
-            signature = self.query.get("Signature")
+        signature = self.query.get("Signature")
+        if is_signed := bool(signature) and area != "open":
             uses = archive._uses[signature] = archive._uses.get(signature, 0) + 1
-            if (
-                not signature
-                or self.command != "GET"
-                or uses > (archive.uses_per_signature or uses)
-            ):
+            is_for_this_method = signature.startswith(SIGNATURE + self.command)
+            if not is_for_this_method or uses > (archive.uses_per_signature or uses):
                 return self.send(403)
         archive.before_read()
         path = archive.files.get(name, Path("/nonexistent")).joinpath(*key)
         if not path.is_file():
-            return self.send(404)
-        size = path.stat().st_size
-        headers = {"ETag": f'"{size}-{path.stat().st_mtime_ns}"'} if archive.sends_etags else {}
+            return self.send(404 if archive.is_listable else 403)
+        is_embargoed = name in archive.assets and archive.assets[name]["embargoed"]
+        if (is_embargoed and not is_signed) or archive.denies(self.route):
+            return self.send(403)
+        size, weak = path.stat().st_size, "W/" if archive.weakens(self) else ""
+        etag = f'{weak}"{size}-{path.stat().st_mtime_ns}"'
+        headers = {"ETag": etag} if archive.sends_etags else {}
         wanted = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+        if weak and "gzip" in self.headers.get("Accept-Encoding", ""):
+            body = gzip.compress(path.read_bytes())
+            return self.send(200, body, headers | {"Content-Encoding": "gzip"})
         if not wanted or not archive.honours_ranges:
             with (
                 path.open("rb") as file,

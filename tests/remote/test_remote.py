@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from archive import KEY, SIGNATURE
+from archive import KEY, SIGNATURE, STRANGER
 from nwb_files import contents, everything, make_file, read
 
 import neo_lv
@@ -122,7 +122,7 @@ def test_the_key_goes_to_the_api_alone_and_no_secret_comes_out(
         said.extend(traceback.format_exception(caught.value))
 
     refused("DANDI:000001", "401.*DANDI_API_KEY")
-    monkeypatch.setenv("DANDI_API_KEY", "stranger")
+    monkeypatch.setenv("DANDI_API_KEY", STRANGER)
     refused("DANDI:000001", "403")
     monkeypatch.setenv("DANDI_API_KEY", KEY)
     signed = f"{archive.serve(path)}?Signature={SIGNATURE}"
