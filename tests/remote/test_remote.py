@@ -14,7 +14,7 @@ from nwb_files import contents, everything, make_file, read
 
 import neo_lv
 from neo_lv import NeoLVError
-from neo_lv._remote import files, http, names
+from neo_lv._remote import files, http
 
 
 @pytest.fixture(autouse=True)
@@ -205,32 +205,6 @@ def test_a_remote_file_cannot_reach_into_local_ones(archive, path, tmp_path):
         neo_lv.measure(archive.serve(path))
 
 
-@pytest.mark.parametrize(
-    ("text", "meaning"),
-    [
-        ("DANDI:000006", ("000006", None, "")),
-        ("dandi:000006/0.220126.1855", ("000006", "0.220126.1855", "")),
-        ("DANDI:000006@draft/sub-a/", ("000006", "draft", "sub-a/")),
-        ("DANDI:000006/drafts/x.nwb", ("000006", None, "drafts/x.nwb")),
-        ("https://dandiarchive.org/dandiset/000006/", ("000006", None, "")),
-        (
-            "https://gui.dandiarchive.org/#/dandiset/000006/draft/files?location=sub-a&page=1",
-            ("000006", "draft", "sub-a/"),
-        ),
-        ("https://doi.org/10.48324/dandi.000006/0.220126.1855", ("000006", "0.220126.1855", "")),
-        ("https://example.org/dandiset/000006", None),
-    ],
-)
-def test_dandi_names(text, meaning):
-    assert names.dandi_name(text) == meaning
-
-
-def test_the_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "dandi.dandiapi", None)
-    with pytest.raises(ImportError, match=r"pip install 'neo-lv\[dandi\]'"):
-        neo_lv.measure("DANDI:000006")
-
-
 def test_python_exits_cleanly_after_failed_reads(archive, path):
     script = f"""
 import neo_lv
@@ -246,3 +220,61 @@ for _ in range(4):
     archive.most_troubles_per_request = 9
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (ended.returncode, ended.stdout.count("HTTP 410")) == (0, 4)
+
+
+@pytest.fixture
+def store(tmp_path, trains):
+    """With a chunk of zeros left out, as Zarr may do."""
+    store = make_file(tmp_path / "b.nwb.zarr", trains, depth=[0.0] * 3)
+    for chunk in (store / "units/depth").rglob("0"):
+        chunk.unlink()
+    return store
+
+
+def test_a_bucket_that_denies_absent_keys(archive, store, tmp_path):
+    url, archive.is_listable = archive.serve(store), False
+    assert neo_lv.measure(url, columns="depth").equals(neo_lv.measure(store, columns="depth"))
+    assert len(neo_lv.annotate(url, output=tmp_path / "copy.nwb.zarr")) == 3
+
+
+@pytest.mark.parametrize(
+    ("is_listable", "denied"), [(True, "/units/id/"), (True, "/"), (False, "/")]
+)
+def test_a_true_denial_is_not_taken_for_absence(is_listable, denied, archive, store, tmp_path):
+    archive.is_listable, archive.denies = is_listable, lambda route: denied in route
+    with pytest.raises(PermissionError, match="403"):
+        neo_lv.measure(archive.serve(store))
+    with pytest.raises(PermissionError, match="403"):
+        neo_lv.annotate(archive.serve(store), output=tmp_path / "copy.nwb.zarr")
+
+
+@pytest.mark.parametrize("lasts", [True, False])
+def test_access_that_ends_or_falters_midway_never_gives_a_number(lasts, archive, store):
+    url, archive.is_listable = archive.serve(store), False
+    neo_lv.measure(url)
+    routes = [route for route, _ in archive.requests]
+    reads = [n for n, r in enumerate(routes) if "/units/" in r and r not in routes[:n]]
+    assert len(reads) >= 3
+    for n in reads:
+        archive.requests.clear()
+        stop = 999 if lasts else n + 1
+        archive.denies = lambda _, n=n, stop=stop: n < len(archive.requests) <= stop
+        with pytest.raises(NeoLVError, match=r"403|changed on the server"):
+            neo_lv.measure(url)
+
+
+@pytest.mark.parametrize("when", ["GET", "HEAD", "every other"])
+def test_a_weakened_etag_is_the_same_etag(when, archive, file):
+    turns = itertools.cycle([False, True])
+    archive.weakens = lambda request: next(turns) if " " in when else request.command == when
+    url = archive.serve(file)
+    same(url, file)
+    assert files.etag(url) == files.etag(url)  # Or a survey would measure it again.
+
+
+def test_an_etag_that_comes_and_goes_is_no_change_of_a_store(archive, store):
+    def weakens(request):
+        archive.sends_etags = request.command == "GET"
+
+    archive.weakens = weakens
+    assert neo_lv.measure(archive.serve(store)).equals(neo_lv.measure(store))

@@ -111,7 +111,7 @@ def _download(source: str, draft: Path) -> None:
     if isinstance(remote, RemoteFile):
         remote.download(draft)
         return
-    for key in Hierarchy(remote).keys():  # noqa: SIM118  (no mapping)
+    for key in remote.listed_keys() or Hierarchy(remote).keys():
         if (data := remote.get(key)) is not None:
             (draft / key).parent.mkdir(parents=True, exist_ok=True)
             (draft / key).write_bytes(data)

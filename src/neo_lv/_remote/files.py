@@ -1,18 +1,17 @@
-"""A remote file read by range, and a remote Zarr store read by key."""
+"""A remote file read by range, and the choice between that and a Zarr store."""
 
 import io
 import re
 import zlib
-from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from itertools import count
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
-from neo_lv._errors import AccessError, FileError, MissingFileError, NeoLVError
+from neo_lv._errors import AccessError, FileError, NeoLVError
 from neo_lv._plumbing.progress import tracked
 from neo_lv._remote import dandi, http, names
+from neo_lv._remote.stores import DandiStore, RemoteStore
 
 # A request costs as much time as some hundred kilobytes do, so fetch generously. HDF5 keeps
 # much of its structure at the start, and a small file arrives whole with the first request.
@@ -21,10 +20,6 @@ _FIRST_BLOCKS = 4
 _MOST_BLOCKS_AT_ONCE = 64
 _CACHED_BLOCKS = 160
 _DOWNLOAD_STEP = 2**24
-
-
-def _changed(name: str) -> FileError:
-    return FileError(f"{name}: changed on the server while it was being read. Run this again.")
 
 
 class RemoteFile(io.RawIOBase):
@@ -75,7 +70,7 @@ class RemoteFile(io.RawIOBase):
             # Without an ETag, reading everything twice is the only proof.
             for start, stop, checksum in self._checksums[:]:
                 if zlib.crc32(self._fetch(start, stop)) != checksum:
-                    raise _changed(self.name)
+                    raise http.changed(self.name)
 
     def download(self, path: Path) -> None:
         starts = range(0, self.size, _DOWNLOAD_STEP)
@@ -111,9 +106,9 @@ class RemoteFile(io.RawIOBase):
             self._signed_url = response.url
         sent = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
         size = int(sent[2]) if sent else 0
-        version = (size, response.headers.get("ETag"), response.headers.get("Last-Modified"))
+        version = (size, http.etag(response), response.headers.get("Last-Modified"))
         if sent and self.version not in (None, version):
-            raise _changed(self.name)
+            raise http.changed(self.name)
         if not sent or int(sent[1]) != start or len(response.content) != min(stop, size) - start:
             raise FileError(
                 f"{self.name}: the server sent other bytes than were asked for. "
@@ -125,66 +120,26 @@ class RemoteFile(io.RawIOBase):
         return response.content
 
 
-class RemoteStore:
-    """The keys of a Zarr store. Call `confirm` before trusting anything that was read."""
-
-    def __init__(self, url: str, name: str) -> None:
-        self.name = name
-        base, mark, query = url.partition("?")
-        self._base, self._query = base.rstrip("/"), mark + query
-        self.versions: dict[str, tuple[str | None, int]] = {}
-
-    def get(self, key: str) -> bytes | None:
-        try:
-            response = http.get(self._url(key))
-        except MissingFileError:
-            return None
-        version = (response.headers.get("ETag"), zlib.crc32(response.content))
-        if self.versions.setdefault(key, version) != version:
-            raise _changed(self.name)
-        return response.content
-
-    def folders(self, path: str) -> list[str] | None:
-        return None  # HTTP has no listing.
-
-    def confirm(self) -> None:
-        with ThreadPoolExecutor(8) as pool:
-            if not all(pool.map(self._is_unchanged, self.versions)):
-                raise _changed(self.name)
-
-    def _is_unchanged(self, key: str) -> bool:
-        etag, checksum = self.versions[key]
-        with http.Session() as session:
-            if etag:
-                return (
-                    session.head(self._url(key), allow_redirects=True).headers.get("ETag") == etag
-                )
-            return zlib.crc32(session.get(self._url(key)).content) == checksum
-
-    def _url(self, key: str) -> str:
-        return f"{self._base}/{quote(key)}{self._query}"
-
-
 def open_remote(source: str, name: str | None = None) -> RemoteFile | RemoteStore:
     """Open a URL, or the DANDI name of one asset."""
     name = name or names.public(source)
     if wanted := names.dandi_name(source):
         source = dandi.one_asset(wanted).url
-    if names.is_zarr_url(source) and not dandi.is_download_url(source):
-        return RemoteStore(source, name)
-    try:
-        return RemoteFile(source, name)
-    except http.RejectedError:
-        if not dandi.is_download_url(source):
-            raise
-        return RemoteStore(dandi.zarr_url(source), name)
+    if link := names.asset_link(source):
+        try:
+            return RemoteFile(link.download_url, name)
+        except http.RejectedError:
+            return DandiStore(dandi.Zarr(link), name)
+    return RemoteStore(source, name) if names.is_zarr_url(source) else RemoteFile(source, name)
 
 
 def etag(url: str) -> str | None:
     """The server's mark of a file's content, for the price of one byte. A Zarr store has none."""
-    if names.is_zarr_url(url) and not dandi.is_download_url(url):
+    if link := names.asset_link(url):
+        url = link.download_url
+    elif names.is_zarr_url(url):
         return None
     try:
-        return http.get(url, Range="bytes=0-0", Accept_Encoding="identity").headers.get("ETag")
+        return http.etag(http.get(url, Range="bytes=0-0", Accept_Encoding="identity"))
     except http.RejectedError:
         return None

@@ -1,7 +1,6 @@
 """One HTTP policy for every request: time-outs, retries, and secrets kept to ourselves."""
 
 import logging
-import os
 import re
 import threading
 import time
@@ -9,10 +8,12 @@ from typing import Any
 
 import requests
 import urllib3
+from requests import Response
 
 from neo_lv._errors import AccessError, FileError, InputError, MissingFileError
 from neo_lv._plumbing import limits
-from neo_lv._remote.names import api_url, public
+from neo_lv._remote import keys
+from neo_lv._remote.names import public
 from neo_lv._version import __version__
 
 TIMEOUT = (10, 60)  # Seconds to connect, and to wait for more data.
@@ -30,6 +31,14 @@ class RejectedError(FileError):
     """HTTP 400, which DANDI gives for the download of a Zarr asset."""
 
 
+class DeniedError(AccessError):
+    """HTTP 403, which S3 also gives for an absent key."""
+
+
+class _UnknownKeyError(Exception):
+    """HTTP 401 to a request that carried a key."""
+
+
 def _hide_queries(record: logging.LogRecord) -> bool:
     record.msg, record.args = re.sub(r"\?[^\s\"']+", "?...", record.getMessage()), None
     return True
@@ -43,17 +52,33 @@ for _logger in ("urllib3.connectionpool", "urllib3.connection"):
 class Session(requests.Session):
     """Gives a complete, successful response, or one of our errors."""
 
-    def request(self, method: Any, url: Any, *args: Any, **options: Any) -> requests.Response:
+    def prepare_request(self, request: requests.Request) -> requests.PreparedRequest:
+        # By the URL as it will be sent. On a redirect elsewhere, requests takes the key off again.
+        prepared = super().prepare_request(request)
+        if request.auth is not _no_key and (key := keys.for_url(prepared.url or "")):
+            prepared.headers["Authorization"] = f"token {key}"
+        return prepared
+
+    def request(self, method: Any, url: Any, *args: Any, **options: Any) -> Response:
+        try:
+            response = self._persist(method, url, *args, **options)
+        except _UnknownKeyError:
+            keys.reject(url)
+            response = self._persist(method, url, *args, **options | {"auth": _no_key})
+        keys.report_if_left_out(url)
+        return response
+
+    def _persist(self, method: Any, url: Any, *args: Any, **options: Any) -> Response:
         name = public(url)
         headers = {"User-Agent": f"neo-lv/{__version__}", **(options.get("headers") or {})}
-        options |= {"headers": headers, "stream": True, "timeout": TIMEOUT, "auth": _auth(url)}
+        options |= {"headers": headers, "stream": True, "timeout": TIMEOUT}
         for pause in (*PAUSES, None):
             asked_pause = 0.0
             # `from None` throughout: the messages of requests quote the whole URL.
             try:
                 with super().request(method, url, *args, **options) as response:
                     if response.status_code not in _PASSING_STATUSES:
-                        _check(response, name, ranged="Range" in headers)
+                        _check(response, url, ranged="Range" in headers)
                         _ = response.content  # Read here, so that a drop is tried again too.
                         return response
                     cause, asked_pause = f"HTTP {response.status_code}", _retry_after(response)
@@ -78,26 +103,39 @@ class Session(requests.Session):
 _local = threading.local()
 
 
-def get(url: str, **headers: str) -> requests.Response:
+def _session() -> Session:
     if not hasattr(_local, "session"):
         _local.session = Session()
-    return _local.session.get(url, headers={k.replace("_", "-"): v for k, v in headers.items()})
+    return _local.session
 
 
-def _auth(url: str) -> Any:
-    """The key goes to the API alone; requests takes it off again on a redirect elsewhere."""
-    key = os.environ.get("DANDI_API_KEY", "").strip()
-    if not key or not url.startswith(api_url() + "/"):
-        return None
-
-    def sign(request: requests.PreparedRequest) -> requests.PreparedRequest:
-        request.headers["Authorization"] = f"token {key}"
-        return request
-
-    return sign
+def get(url: str, **headers: str) -> Response:
+    return _session().get(url, headers={k.replace("_", "-"): v for k, v in headers.items()})
 
 
-def _retry_after(response: requests.Response) -> float:
+def get_without_key(url: str) -> Response:
+    return _session().get(url, auth=_no_key)
+
+
+def head(url: str) -> Response:
+    return _session().head(url, allow_redirects=True)
+
+
+def etag(response: Response) -> str | None:
+    """Without the marks that a server adds when it compresses the same content."""
+    tag = response.headers.get("ETag", "").removeprefix("W/")
+    return re.sub(r'-(gzip|br|zstd)"$', '"', tag) or None
+
+
+def changed(name: str) -> FileError:
+    return FileError(f"{name}: changed on the server while it was being read. Run this again.")
+
+
+def _no_key(request: requests.PreparedRequest) -> requests.PreparedRequest:
+    return request
+
+
+def _retry_after(response: Response) -> float:
     try:
         asked = urllib3.Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
     except urllib3.exceptions.InvalidHeader:
@@ -105,17 +143,16 @@ def _retry_after(response: requests.Response) -> float:
     return min(asked, _LONGEST_PAUSE)
 
 
-def _check(response: requests.Response, name: str, ranged: bool) -> None:
-    status = response.status_code
+def _check(response: Response, url: str, ranged: bool) -> None:
+    status, name = response.status_code, public(url)
     if status == 401:
-        raise AccessError(
-            f"{name}: needs a valid key (HTTP 401). For embargoed DANDI data, set DANDI_API_KEY."
-        )
+        if response.request.headers.get("Authorization", "")[:6] == "token ":
+            raise _UnknownKeyError
+        raise AccessError(f"{name}: needs a valid key (HTTP 401). {keys.advice(url)}")
     if status == 403:
-        raise AccessError(
-            f"{name}: access denied (HTTP 403). A signed link may have expired; for embargoed "
-            "DANDI data, DANDI_API_KEY must be the key of one of its owners."
-        )
+        # The bucket behind the API denies for reasons of its own, which no key would mend.
+        advice = "Try again, or ask its owner." if response.history else keys.advice(url)
+        raise DeniedError(f"{name}: access denied (HTTP 403). {advice}")
     if status == 404:
         raise MissingFileError(f"{name}: not found (HTTP 404). Check the address.")
     if status >= 300:

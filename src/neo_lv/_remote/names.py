@@ -1,50 +1,122 @@
 """What the name of a remote source means. Nothing here touches the network."""
 
-import os
 import re
 from typing import Any, NamedTuple
 from urllib.parse import parse_qs, unquote, urlsplit
 
-from neo_lv._errors import InputError
+from neo_lv._errors import InputError, listing
+from neo_lv._remote import instances
+from neo_lv._remote.instances import Instance
 
+_OF_HOST = {host: name for name, hosts in instances.HOSTS.items() for host in hosts}
+_OF_DOI = {"10.48324/dandi": "DANDI", "10.60533/ember-dandi": "EMBER-DANDI"}
+
+_NAME, _HOST, _DOI = ("|".join(map(re.escape, w)) for w in (instances.HOSTS, _OF_HOST, _OF_DOI))
+_WEB = r"(?:https?://)?"
+_ID = r"(?P<id>\d{6})"
 _VERSION = r"(?P<version>draft|\d+\.\d+\.\d+)"
-_DANDI_FORMS = [
-    rf"(?i:dandi):(?P<id>\d{{6}})(?:[/@]{_VERSION})?(?:/(?P<path>.*))?",
-    rf"dandi://(?i:dandi)/(?P<id>\d{{6}})(?:@{_VERSION})?(?:/(?P<path>.*))?",
-    rf"https://doi\.org/10\.48324/dandi\.(?P<id>\d{{6}})(?:/{_VERSION})?",
-    r"https?://(?:gui\.|www\.)?dandiarchive\.org/(?:#/)?dandiset/"
-    rf"(?P<id>\d{{6}})(?:/{_VERSION})?(?:/files)?/?(?:\?(?P<query>.*))?",
-]
+_END = r"/?(?:\?(?P<query>[^#]*))?(?:#.*)?"
+
+# How a source begins if it can only be meant for an archive.
+_SHORT = rf"(?P<name>{_NAME}):"
+_BY_DOI = rf"(?:doi: ?)?(?:{_WEB}(?:dx\.|www\.)?doi\.org/)?(?P<doi>{_DOI})\."
+_REGISTERED = rf"{_WEB}identifiers\.org/dandi[:/]"
+_PAGE = rf"{_WEB}(?P<host>{_HOST})/(?:#/)?dandiset/"
+_STARTS = (_SHORT, _BY_DOI, _REGISTERED, _PAGE, "doi:")
+
+_FORMS = (
+    rf"{_SHORT}{_ID}(?:[/@]{_VERSION})?(?:/(?P<path>.*))?",
+    rf"dandi://(?P<name>{_NAME})/{_ID}(?:@{_VERSION})?(?:/(?P<path>.*))?",
+    rf"{_BY_DOI}{_ID}(?:/{_VERSION})?{_END}",
+    rf"{_REGISTERED}{_ID}(?:/{_VERSION})?{_END}",
+    rf"{_PAGE}{_ID}(?:/{_VERSION})?(?:/files)?{_END}",
+    rf"(?P<api>https?://(?P<host>[^/?#@]+)(?:/[^?#]*)?)/dandisets/{_ID}"
+    rf"(?:/versions(?:/{_VERSION}(?:/info|/assets)?)?)?{_END}",
+)
+_ASSET = (
+    r"(?P<api>https?://(?P<host>[^/?#]+)[^?#]*?)(?:/dandisets/\d{6}/versions/[^/]+)?"
+    rf"/assets/(?P<asset>[^/?#]+)(?P<action>/download|/info)?{_END}"
+)
+_FLAGS = re.ASCII | re.IGNORECASE
 
 
 class DandiName(NamedTuple):
+    instance: Instance
     dandiset: str
     version: str | None
     path: str  # A prefix of the assets' paths.
 
 
+class AssetLink(NamedTuple):
+    api: str
+    identifier: str
+    download_url: str
+
+
 def is_remote(source: Any) -> bool:
-    return isinstance(source, str) and source.lower().startswith(("http://", "https://", "dandi:"))
+    return isinstance(source, str) and (_is_url(source) or _is_for_an_archive(source))
 
 
 def dandi_name(source: str) -> DandiName | None:
-    for form in _DANDI_FORMS:
-        if match := re.fullmatch(form, source, re.ASCII):
-            parts = match.groupdict()
-            path = parts.get("path") or parse_qs(parts.get("query") or "").get("location", [""])[0]
-            if path and parts.get("query") and not path.endswith(("/", ".nwb", ".zarr")):
-                path += "/"  # The archive's pages name a folder without its slash.
-            return DandiName(parts["id"], parts["version"], path)
-    if source.lower().startswith("dandi:"):
+    for form in _FORMS:
+        match = re.fullmatch(form, source.strip(), _FLAGS)
+        if match and (instance := _instance(parts := match.groupdict())):
+            version = parts["version"] and parts["version"].lower()
+            return DandiName(instance, parts["id"], version, _path(parts, source))
+    if _is_for_an_archive(source):
         raise InputError(
-            f"{source!r} is not a DANDI name. Write DANDI:000006, DANDI:000006/draft or "
-            "DANDI:000006/0.220126.1855/sub-x/, with six digits."
+            f"{public(source)!r} is not a DANDI name. Write DANDI:000006, DANDI:000006/draft or "
+            "DANDI:000006/0.220126.1855/sub-x/, with six digits, or give a dandiset's link or DOI. "
+            f"The instances are {listing(instances.HOSTS)}."
         )
     return None
 
 
-def api_url() -> str:
-    return os.environ.get("NEO_LV_DANDI_API", "https://api.dandiarchive.org/api").rstrip("/")
+def asset_link(url: str) -> AssetLink | None:
+    """Any link of an API to one asset. Elsewhere, only one that looks like DANDI's download."""
+    if not (match := re.fullmatch(_ASSET, url, _FLAGS)):
+        return None
+    if instance := _instance_of_link(match["host"], match["api"]):
+        download_url = f"{instance.api}/assets/{match['asset']}/download/"
+        return AssetLink(instance.api, match["asset"], download_url)
+    return AssetLink(match["api"], match["asset"], url) if match["action"] == "/download" else None
+
+
+def _is_url(source: str) -> bool:
+    return source.lower().startswith(("http://", "https://"))
+
+
+def _is_for_an_archive(source: str) -> bool:
+    return any(re.match(start, source.strip(), _FLAGS) for start in _STARTS)
+
+
+def _instance(parts: dict[str, Any]) -> Instance | None:
+    """Only the short name DANDI can be pointed elsewhere. A link or a DOI says where it leads."""
+    if name := parts.get("name", "").upper():
+        return instances.default() if name == "DANDI" else instances.known(name)
+    if "host" not in parts:
+        return instances.known(_OF_DOI[parts["doi"].lower()] if "doi" in parts else "DANDI")
+    api = parts.get("api", "")
+    unknown = Instance(parts["host"], api, None) if api.endswith("/api") else None
+    return _instance_of_link(parts["host"], api) or unknown
+
+
+def _instance_of_link(host: str, api: str) -> Instance | None:
+    if name := _OF_HOST.get(host.lower()):
+        return instances.known(name)
+    return instances.serving(api + "/")
+
+
+def _path(parts: dict[str, Any], source: str) -> str:
+    query = {name: values[0] for name, values in parse_qs(parts.get("query") or "").items()}
+    if "glob" in query:
+        raise InputError(
+            f"{public(source)}: assets cannot be chosen by glob=. Give the start of their paths, "
+            "with path=."
+        )
+    if place := query.get("location"):  # The archive's pages name a folder without its slash.
+        return place if place.endswith(("/", ".nwb", ".zarr")) else place + "/"
+    return parts.get("path") or query.get("path", "")
 
 
 def is_zarr_url(url: str) -> bool:
@@ -53,7 +125,7 @@ def is_zarr_url(url: str) -> bool:
 
 def public(source: str) -> str:
     """The name without password or query, which may hold a signature: all that we ever show."""
-    if not source.lower().startswith(("http://", "https://")):
+    if not _is_url(source):
         return source
     try:
         parts = urlsplit(source)

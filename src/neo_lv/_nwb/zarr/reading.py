@@ -60,7 +60,7 @@ def key_of(path: str, name: str) -> str:
 
 
 class Hierarchy:
-    """The metadata of a store. A store that cannot be listed is asked for its consolidated copy."""
+    """The metadata of a store. A remote store is asked for its consolidated copy."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -68,7 +68,7 @@ class Hierarchy:
         with _reading(store.name):
             root = self._json("zarr.json")
             self.format = 2 if root is None else 3
-            if store.folders("") is None:
+            if not isinstance(store, FolderStore):
                 self._consolidate(root)
             if self.metadata("/") is None:
                 raise InputError(f"{store.name}: not a Zarr store. Check the address.")
