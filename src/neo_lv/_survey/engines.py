@@ -1,5 +1,7 @@
 """Running tasks: on local processes, on the user's executor, or on a Dask cluster."""
 
+import os
+import pickle
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -10,17 +12,21 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import ExitStack
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from neo_lv._errors import FileError, InputTypeError, import_extra
+from neo_lv._remote.names import is_remote
 from neo_lv._survey.listing import Entry
 from neo_lv._survey.task import Outcome, failure, survey_file
+from neo_lv._version import __version__
 
 _MOST_PENDING = 4096  # Enough to keep a large cluster busy.
 _CONNECT_SECONDS = 20
 _IDLE_SECONDS = 10  # After which a local worker ends, also one whose survey was killed.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_RESUME = "Then run the survey again: it keeps what was measured."
 
 Outcomes = Iterator[tuple[Entry, Outcome]]
 
@@ -45,7 +51,11 @@ def run(entries: list[Entry], job: dict[str, Any], executor: Any, jobs: int) -> 
             executor = stack.enter_context(_connect(executor))
         if hasattr(executor, "get_executor"):
             executor = executor.get_executor(pure=False)
-        for entry, future in _completed(executor, iter(entries), job, _MOST_PENDING):
+        if type(executor).__module__.startswith("distributed."):
+            yield from _run_on_dask(executor, entries, job)
+            return
+        submit = partial(_submit, executor, job)
+        for entry, future in _completed(submit, iter(entries), _MOST_PENDING):
             yield entry, _outcome(entry, future)
 
 
@@ -59,7 +69,8 @@ def _run_locally(entries: list[Entry], job: dict[str, Any], jobs: int) -> Outcom
         suspects: list[Entry] = []
         pool = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
         try:
-            for entry, future in _completed(pool, waiting, job, 2 * jobs, lambda: bool(suspects)):  # noqa: B023
+            submit = partial(_submit, pool, job)
+            for entry, future in _completed(submit, waiting, 2 * jobs, lambda: bool(suspects)):  # noqa: B023
                 n_left -= 1
                 if isinstance(future.exception(), BrokenExecutor) and len(entries) > 1:
                     suspects.append(entry)
@@ -73,10 +84,63 @@ def _run_locally(entries: list[Entry], job: dict[str, Any], jobs: int) -> Outcom
             yield from _run_locally([entry], job, 1)
 
 
+def _run_on_dask(executor: Executor, entries: list[Entry], job: dict[str, Any]) -> Outcomes:
+    """A task raises nothing, so all but the death of its workers is a fault of the cluster."""
+    from distributed import KilledWorker
+
+    # A nested function travels whole, and its task as bytes: the scheduler imports nothing of
+    # ours, and any worker, however late it joins, can say what it lacks instead of crashing.
+    def neo_lv_survey(task: bytes, version: str, path: str | None) -> Any:
+        try:
+            import h5py  # noqa: F401  (reading imports it late, and would blame the file)
+
+            import neo_lv
+
+            if neo_lv.__version__ != version:
+                return f"has neo_lv {neo_lv.__version__}"
+            work = pickle.loads(task)
+        except ImportError as error:
+            return f"cannot import neo_lv ({error})"
+        return None if path and not os.path.exists(path) else work()
+
+    def submit(entry: Entry) -> Future:
+        task = pickle.dumps(partial(survey_file, entry.location, entry.name, job))
+        path = None if is_remote(entry.location) else entry.location
+        try:
+            return executor.submit(neo_lv_survey, task, __version__, path)
+        except Exception as error:  # Dask raises a bare Exception if its client is closed.
+            raise _lost(error) from None
+
+    for entry, future in _completed(submit, iter(entries), _MOST_PENDING):
+        try:
+            answer = future.result()
+        except KilledWorker:
+            answer = _outcome(entry, future)
+        except (Exception, CancelledError) as error:
+            raise _lost(error) from None
+        if isinstance(answer, str):
+            raise FileError(
+                f"A Dask worker {answer}. Install neo_lv {__version__} for every worker and "
+                f"restart them. {_RESUME}"
+            )
+        if answer is None and os.path.exists(entry.location):
+            raise FileError(
+                f"A Dask worker cannot see {entry.location}. Give every worker the files under "
+                f"the same paths, or give URLs. {_RESUME}"
+            )
+        yield entry, answer or failure(f"{entry.name}: no such file. Check the path.")
+
+
+def _lost(error: BaseException) -> FileError:
+    return FileError(
+        f"The Dask scheduler was lost, or could not run the survey ({type(error).__name__}). See "
+        f"its log, and check that it is up and has the same Python and Dask as here. {_RESUME}"
+    )
+
+
 def _completed(
-    executor: Executor,
+    submit: Callable[[Entry], Future],
     waiting: Iterator[Entry],
-    job: dict[str, Any],
     most_pending: int,
     should_stop: Callable[[], bool] = bool,
 ) -> Iterable[tuple[Entry, Future]]:
@@ -84,7 +148,7 @@ def _completed(
     try:
         while True:
             for entry in islice(waiting, 0 if should_stop() else most_pending - len(pending)):
-                pending[_submit(executor, entry, job)] = entry
+                pending[submit(entry)] = entry
             if not pending:
                 return
             for future in wait(pending, return_when=FIRST_COMPLETED).done:
@@ -94,7 +158,7 @@ def _completed(
             future.cancel()
 
 
-def _submit(executor: Executor, entry: Entry, job: dict[str, Any]) -> Future:
+def _submit(executor: Executor, job: dict[str, Any], entry: Entry) -> Future:
     try:
         return executor.submit(survey_file, entry.location, entry.name, job)
     except RuntimeError as error:  # It is broken, or was shut down.
