@@ -3,6 +3,7 @@
 The public files in NEO_LV_TEST_DATA are included if that is set.
 """
 
+import gc
 import os
 import tempfile
 import warnings
@@ -55,6 +56,7 @@ def races(folder):
         for name, path in files(folder):
             url, cells, times = archive.serve(path), [], []
             for way in (neo_lv.measure, by_pynwb):
+                gc.collect()  # The stand-in turns automatic collection off.
                 assert way(url).equals(neo_lv.measure(path))
                 archive.requests, archive.bytes_sent = [], 0
                 times.append(best_time(lambda: way(url), 1))  # noqa: B023
