@@ -32,6 +32,7 @@ from ._core.mixture import fit_mixture as fit_mixture
 from ._errors import NeoLVError as NeoLVError
 from ._errors import NeoLVWarning as NeoLVWarning
 from ._report.recording_page import report as report
+from ._sources.spike_list import from_spikes as from_spikes
 from ._sources.to_neo import read_spiketrains as read_spiketrains
 from ._storing.annotating import annotate as annotate
 from ._storing.annotating import clear as clear

@@ -249,7 +249,8 @@ def test_locations_are_carried_as_they_are(tmp_path, trains):
 
     assert locations() == [compound, "", compound]
     replace(path, "units/electrodes_index", [2, 2, 3])
-    assert locations() == [compound, "none", compound]
+    with pytest.warns(NeoLVWarning, match="unknown for 1 of 3"):
+        assert locations() == ["none", "none", compound]
     with h5py.File(path, "r+") as file:
         del file["units/electrodes_index"]
     assert locations() == [compound, "", compound]

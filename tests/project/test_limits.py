@@ -68,6 +68,7 @@ def test_histograms_hold_no_pairs():
     assert peak_bytes(lambda: neo_lv.interval_histograms(dense)) < 2 * dense.nbytes
 
 
+@pytest.mark.filterwarnings("ignore:.*milliseconds")
 def test_overlapping_trials_do_not_multiply_the_spikes():
     dense, events = np.arange(100_000) / 1000, np.linspace(0, 1, 200)
     assert (

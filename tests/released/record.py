@@ -1,4 +1,4 @@
-"""What a release offers and stores. Run at a release, with the name of a new folder, to record it."""
+"""What a release offers and stores. To record one, run this with the name of a new folder."""
 
 import gzip
 import inspect

@@ -1,4 +1,4 @@
-"""Programs keep working, and stored data keeps opening. Each folder here is one release's record."""
+"""Programs keep working, and stored data keeps opening. Each folder records a release."""
 
 import gzip
 import json

@@ -142,6 +142,7 @@ def test_obs_intervals_with_nan_are_flagged():
     assert flagged(file, "bad_obs_intervals")["lv"].item() == lv_of([0, 1, 3])
 
 
+@pytest.mark.filterwarnings("ignore:.*keep_invalid")
 def test_invalid_times_are_left_out_unless_kept(tmp_path, trains):
     t = trains[1]
     path = make_file(tmp_path / "a.nwb", [t], invalid=[(5, 9), (8, 12), (20, 20)])

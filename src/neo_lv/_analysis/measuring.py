@@ -47,9 +47,10 @@ def measure(
     Parameters
     ----------
     source
-        Neo trains or their proxies; a `neo.Segment`, `Group` or `Block`; Elephant `Trials`; a
-        pynwb `Units` or `NWBFile`; the path or URL of an NWB file; a pynapple `TsGroup`; or
-        arrays of spike times.
+        The path or URL of an NWB file, or its pynwb or h5py objects; a Kilosort or Phy folder; a
+        SpikeInterface sorting or analyzer; Neo trains, a `neo.Segment`, `Group` or `Block`, or a
+        file that Neo reads; Elephant `Trials` or a `BinnedSpikeTrain`; a pynapple `TsGroup`; a
+        table with a row for each spike, or `from_spikes`; or arrays of spike times.
     measures
         Names of measures, or ``"all"``. The default is LV, IR, CV, CV2, LvR and the burst
         fraction. LV comes with its standard error ``lv_se``, and with ``lv_uncut``, which allows

@@ -5,7 +5,7 @@ strictly, and no interval, pair or lag is ever taken from one run to the next.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,10 +50,10 @@ class Train(NamedTuple):
     bounds: Ints
     observed: Floats
     flags: frozenset[str] = frozenset()
-    segments: tuple["Train", ...] = ()  # Where a unit comes in pieces, each on its own clock.
+    segments: Sequence["Train"] = ()  # Where a unit comes in pieces, each on its own clock.
 
     @property
-    def parts(self) -> tuple["Train", ...]:
+    def parts(self) -> Sequence["Train"]:
         return self.segments or (self,)
 
     def time_in_runs(self) -> float:
@@ -69,6 +69,8 @@ class Train(NamedTuple):
 
     def run_periods(self) -> Ints:
         """For each run, the row of `observed` that it lies in."""
+        if isinstance(self.segments, _Trials):
+            return np.flatnonzero(np.diff(self.segments.splits))
         rows, offset = [], 0
         for part in self.parts:
             rows.append(offset + periods.containing(part.observed, part.times[part.bounds[:-1]]))
@@ -81,6 +83,21 @@ class Train(NamedTuple):
         is_broken = run_periods[1:] == run_periods[:-1]  # By a NaN or a step back.
         limits[1:, 0][is_broken] = limits[:-1, 1][is_broken] = np.nan
         return np.where(np.isfinite(limits), limits, np.nan)
+
+
+class _Trials(Sequence[Train]):
+    """Segments of at most one run each, which are made only if someone looks at them."""
+
+    def __init__(self, times: Floats, splits: Ints, observed: Floats) -> None:
+        self.times, self.splits, self.observed = times, splits, observed
+
+    def __len__(self) -> int:
+        return len(self.observed)
+
+    def __getitem__(self, k: Any) -> Any:
+        times = self.times[self.splits[k] : self.splits[k + 1]]
+        bounds = np.array([0, len(times)] if len(times) else [0])
+        return Train(times, bounds, self.observed[k : k + 1])
 
 
 class Steps(NamedTuple):
@@ -136,6 +153,13 @@ def _has_untimed(times: Floats) -> bool:
     """Any other time up to zero would show that the train truly starts before it."""
     early = times[(times <= 0) & (times > -np.inf)]
     return len(early) > 0 and bool((early == UNTIMED).all() and (times > 0).any())
+
+
+def tidy_trials(times: Floats, splits: Ints, observed: Floats) -> Train | None:
+    """What `merged` would make of these segments, if none of them needs any cleaning."""
+    if not _are_runs(times, splits, observed):
+        return None
+    return Train(times, np.unique(splits), observed, segments=_Trials(times, splits, observed))
 
 
 def screened(train: Train) -> Train:
@@ -249,6 +273,15 @@ def _is_one_run(times: Floats, observed: Floats) -> bool:
         and times[0] - observed[0, 0] >= -EDGE
         and observed[0, 1] - times[-1] >= -EDGE
     )
+
+
+@kernel()
+def _are_runs(times: Floats, splits: Ints, observed: Floats) -> bool:
+    for k in range(len(observed)):
+        segment = times[splits[k] : splits[k + 1]]
+        if len(segment) and not _is_one_run(segment, observed[k : k + 1]):
+            return False
+    return True
 
 
 @kernel()

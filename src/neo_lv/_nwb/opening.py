@@ -53,7 +53,8 @@ def local_path(source: str | os.PathLike) -> Path:
         raise InputError(f"{name}: {LINDI}")
     if not path.is_file() and not is_store(path):
         raise InputError(
-            f"{name}: neither a file nor a Zarr store. For a folder of files, use `neo-lv survey`."
+            f"{name}: neither a file, a Zarr store, nor a sorter's folder with spike_times.npy. "
+            "For a folder of files, use `neo-lv survey`."
         )
     return path.resolve()
 

@@ -3,6 +3,7 @@
 from neo_lv._errors import InputError
 
 MAX_UNITS = 1_000_000
+MAX_CLUSTER_ID = 20_000_000
 MAX_SPIKES_PER_UNIT = 100_000_000
 MAX_SPIKES = 20_000_000_000
 MAX_TABLE_VALUES = 100_000_000  # in one column that is read whole
@@ -12,6 +13,8 @@ MAX_TALLIES = 1_000_000_000  # units x blocks of trials x bins, at a few bytes e
 MAX_LAG = 100  # seconds
 MAX_FILES = 2_000_000
 MAX_REPORT_UNITS = 20_000
+MAX_TEXT_BYTES = 2**32  # of a CSV or TSV file
+MAX_LISTED_SPIKES = 2_000_000_000  # where spikes of all units come mixed, and are held at once
 MAX_CHUNK_BYTES = 2**31
 MAX_METADATA_BYTES = 2**28
 

@@ -149,11 +149,19 @@ class Recording:
 
     def _train(self, row: int, pieces: Sequence[Piece]) -> Train:
         try:
-            return cleaning.screened(
-                cleaning.merged([self._clean(piece, len(pieces) == 1) for piece in pieces])
-            )
+            return cleaning.screened(self._merged(pieces))
         except InputError as error:
             raise InputError(f"{self.name}, unit {self.ids[row]}: {error}") from None
+
+    def _merged(self, pieces: Sequence[Piece]) -> Train:
+        if len(pieces) == 1 and (piece := pieces[0]).splits is not None:
+            if self.intervals is periods.ALWAYS and not self.options.min_interval:
+                times = np.multiply(piece.times, piece.scale, dtype=np.float64)
+                train = cleaning.tidy_trials(times, piece.splits, piece.observed)
+                if train is not None and not cleaning.is_too_coarse(piece.times):
+                    return train
+            pieces = piece.segments()
+        return cleaning.merged([self._clean(piece, len(pieces) == 1) for piece in pieces])
 
     def _clean(self, piece: Piece, is_whole: bool) -> Train:
         times = np.ascontiguousarray(piece.times, np.float64)

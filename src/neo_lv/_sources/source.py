@@ -5,6 +5,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -12,9 +13,17 @@ import numpy as np
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
-from neo_lv._errors import InputError, InputTypeError, NoColumnError
+from neo_lv._errors import (
+    InputError,
+    InputTypeError,
+    MissingFileError,
+    NoColumnError,
+    listing,
+    warn,
+)
 from neo_lv._nwb.node import Node
 from neo_lv._plumbing import limits
+from neo_lv._remote.names import is_remote
 from neo_lv._sources.options import Options
 from neo_lv._stamps import Change
 
@@ -27,6 +36,15 @@ class Piece(NamedTuple):
     observed: Floats = periods.ALWAYS
     valid: Floats = periods.ALWAYS
     flags: frozenset[str] = frozenset()
+    # If given, it is many segments in one: segment k is `times[splits[k]:splits[k + 1]]`, and was
+    # observed through row k of `observed`. Hundreds of trials are much faster so.
+    splits: Ints | None = None
+
+    def segments(self) -> "list[Piece]":
+        if self.splits is None:
+            return [self]
+        spans = enumerate(pairwise(self.splits.tolist()))
+        return [Piece(self.times[a:b], self.scale, self.observed[k : k + 1]) for k, (a, b) in spans]
 
 
 class Waveform(NamedTuple):
@@ -54,6 +72,7 @@ class Source(ABC):
 
     called: ClassVar[str]  # In the list of what can be passed.
     has_tables: ClassVar[bool] = False  # Whether `table=` means anything.
+    holds_bins: ClassVar[bool] = True  # Whether a stored column may have many values for a unit.
     table_name: str | None = None
     root: Node | None = None  # Of the NWB file, for sources that have one.
     has_plain_seconds = False  # Whether we merely assume that its numbers are seconds.
@@ -88,6 +107,9 @@ class Source(ABC):
         raise NoColumnError(
             f"{self.name} has no column {name!r}. Pass one value per unit instead of a name."
         )
+
+    def no_column(self, name: str, names: Iterable[str]) -> NoColumnError:
+        return NoColumnError(f"{self.name} has no column {name!r}. It has {listing(names)}.")
 
     def electrode_rules(self, name: str) -> tuple[str, ...]:
         """If that is a fact about electrodes, what decided which is each unit's own."""
@@ -175,3 +197,30 @@ def observation(stated: Floats) -> tuple[Floats, frozenset[str]]:
     sound = periods.well_formed(stated)
     flags = frozenset(() if sound.all() else ["bad_obs_intervals"])
     return (periods.union(stated[sound]) if sound.any() else periods.ALWAYS), flags
+
+
+def trial_zeros(spans: Floats) -> Floats:
+    """Time zero of each cut trial, from its start and stop, which are NaN if it is empty."""
+    # Trials that share a moment are on one clock already; others follow each other in time.
+    if np.nanmax(spans[:, 0]) >= np.nanmin(spans[:, 1]):
+        return np.nan_to_num(spans[:, 0])
+    if np.nanmin(spans[:, 0]) >= 0 and np.nanstd(spans[:, 0]) > 1e-9:
+        warn(
+            "The trials overlap in time but start at different times, and were not shifted. "
+            "To align them at their starts, shift each, in Neo with time_shift(-train.t_start)."
+        )
+    return np.zeros(len(spans))
+
+
+def suffix_of(given: Any) -> str:
+    """Of a local path, in lower case; empty for anything else."""
+    is_local = isinstance(given, str | os.PathLike) and not is_remote(os.fspath(given))
+    return os.path.splitext(os.fspath(given))[1].lower() if is_local else ""
+
+
+def existing_file(given: str | os.PathLike) -> tuple[Path, str]:
+    """The path, and the name for messages."""
+    path, name = Path(os.path.expanduser(given)), name_of(given) or os.fspath(given)
+    if not path.is_file():
+        raise MissingFileError(f"{name}: no such file. Check the path.")
+    return path, name

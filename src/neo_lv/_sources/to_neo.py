@@ -13,7 +13,7 @@ import quantities as pq
 from neo_lv import _stamps as columns
 from neo_lv._core import periods
 from neo_lv._errors import FileError, InputError, InputTypeError
-from neo_lv._sources.kinds.neo_objects import LEDGER
+from neo_lv._sources.ledger import LEDGER
 from neo_lv._sources.nwb_table import NwbTable
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Recording

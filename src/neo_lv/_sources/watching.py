@@ -41,9 +41,9 @@ class Watch:
         warn_of_flags(self._name, ids, flags)
         if self._losses:
             warn(
-                f"{self._name}: invalid_times hold {np.mean(self._losses):.0%} of the spikes of "
-                f"{len(self._losses)} of {len(ids)} units, which were left out. To keep them, give "
-                "keep_invalid=True (--keep-invalid)."
+                f"{self._name}: invalid periods (invalid_times) hold {np.mean(self._losses):.0%} "
+                f"of the spikes of {len(self._losses)} of {len(ids)} units, which were left out. "
+                "To keep them, give keep_invalid=True (--keep-invalid)."
             )
         if not self._is_plausible and sum(self._slow_counts) >= 50:
             warn(

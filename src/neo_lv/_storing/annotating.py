@@ -51,9 +51,12 @@ def annotate(
 ) -> pd.DataFrame:
     """Measure and type every unit, and store the results in the target.
 
-    Neo trains get annotations; a `Units` table or `NWBFile` gets columns, for pynwb to write;
-    a path gets columns in the file. Nothing else in a file changes, and a write that fails or
-    is interrupted loses nothing. A second run with the same prefix replaces the first whole.
+    An NWB file gets columns, and so does a `Units` table or `NWBFile`, for pynwb to write. A Phy
+    folder gets a ``cluster_*.tsv`` for each, Neo trains get annotations, a SpikeInterface sorting
+    or analyzer properties, and a pynapple `TsGroup` metadata.
+
+    Nothing else in a file changes, and a write that fails or is interrupted loses nothing. A
+    second run with the same prefix replaces the first whole.
 
     Parameters
     ----------
@@ -98,6 +101,11 @@ def annotate(
     rows: Any = None
 
     target = settled(target)
+    if (histograms or histograms == {} or align) and not (kind := kind_of(target)).holds_bins:
+        raise InputError(
+            f"Histograms and time courses have many values for a unit, and {kind.called} holds "
+            "one. Leave them out, and use interval_histograms, time_resolved or `neo-lv report`."
+        )
 
     def check(recording: Recording) -> None:
         new = [prefix + name for name in names]

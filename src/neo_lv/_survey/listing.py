@@ -41,7 +41,9 @@ def list_files(sources: Any) -> tuple[list[Entry], list[tuple[str, str]]]:
         try:
             found = list(_expand(os.fspath(source)))
             if not found:
-                raise MissingFileError(f"{public(str(source))}: no NWB file there. Check the name.")
+                raise MissingFileError(
+                    f"{public(str(source))}: no NWB file or sorter output there. Check the name."
+                )
         except NeoLVError as error:
             unlisted.append((public(str(source)), str(error)))
             continue

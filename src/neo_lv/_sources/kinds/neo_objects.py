@@ -10,8 +10,9 @@ import numpy as np
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
-from neo_lv._errors import InputError, NoColumnError, listing, warn
+from neo_lv._errors import InputError, NoColumnError, listing
 from neo_lv._plumbing.quantity import scale_to, seconds
+from neo_lv._sources.ledger import LEDGER, after, entries_of
 from neo_lv._sources.neo_matching import ID_KEYS, ids_of, label, match
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import (
@@ -23,12 +24,11 @@ from neo_lv._sources.source import (
     is_collection,
     members,
     observation,
+    trial_zeros,
 )
 from neo_lv._sources.tables import plain
 from neo_lv._stamps import Change, to_remove
 
-# The annotation that holds the descriptions of our other annotations, as JSON.
-LEDGER = "neo_lv"
 _NEVER = np.empty((0, 2))
 
 
@@ -173,14 +173,7 @@ class NeoObjects(Source):
             for trial in zip(*trials.trains, strict=True)
         ]
         spans = np.array([(np.nan, np.nan) if t is None else _span(t)[0] for t in firsts])
-        # Trials that share a moment are on one clock already; others follow each other in time.
-        on_one_clock = np.nanmax(spans[:, 0]) < np.nanmin(spans[:, 1])
-        if on_one_clock and np.nanmin(spans[:, 0]) >= 0 and np.nanstd(spans[:, 0]) > 1e-9:
-            warn(
-                "The trials overlap in time but start at different times, and were not shifted. "
-                "To align them at their starts, shift each with time_shift(-train.t_start)."
-            )
-        return trials, np.zeros(len(spans)) if on_one_clock else np.nan_to_num(spans[:, 0])
+        return trials, trial_zeros(spans)
 
     @classmethod
     def store_for(cls, given: Any, options: Options) -> Store:
@@ -193,8 +186,7 @@ class NeoObjects(Source):
             if (old := str(train.annotations.get(LEDGER))) not in edits:
                 entries = ledger(train)
                 gone = {*change.remove, *to_remove(entries, [], change.prefix, False, self.name)}
-                entries = {name: text for name, text in entries.items() if name not in gone}
-                entries |= {column.name: column.description for column in change.add}
+                entries = after(entries, change._replace(remove=list(gone)))
                 edits[old] = gone | {LEDGER}, json.dumps(entries) if entries else ""
             gone, new = edits[old]
             # A new dictionary, because Neo's slices and views share their parent's.
@@ -204,10 +196,7 @@ class NeoObjects(Source):
 
 
 def ledger(train: Any) -> dict[str, str]:
-    try:
-        return {name: str(text) for name, text in json.loads(train.annotations[LEDGER]).items()}
-    except (KeyError, ValueError, TypeError, AttributeError, RecursionError):
-        return {}
+    return entries_of(train.annotations.get(LEDGER))
 
 
 def _span(train: Any) -> Floats:

@@ -1,5 +1,6 @@
-"""A pynapple TsGroup, observed throughout its time support."""
+"""A pynapple TsGroup, observed throughout its time support. Results become its metadata."""
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -8,13 +9,16 @@ import numpy as np
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Ints
-from neo_lv._errors import NoColumnError, listing
+from neo_lv._sources import ledger
+from neo_lv._sources.ledger import LEDGER
 from neo_lv._sources.options import Options
-from neo_lv._sources.source import Piece, Source, is_a
+from neo_lv._sources.source import Piece, Source, Store, is_a
+from neo_lv._stamps import Change
 
 
 class PynappleGroup(Source):
     called = "a pynapple TsGroup"
+    holds_bins = False
 
     def __init__(self, group: Any) -> None:
         super().__init__("the TsGroup", [int(key) for key in group])
@@ -35,8 +39,23 @@ class PynappleGroup(Source):
 
     def column(self, name: str) -> np.ndarray:
         if name not in self._group.metadata_columns:
-            raise NoColumnError(
-                f"The TsGroup has no column {name!r}. It has "
-                f"{listing(self._group.metadata_columns)}."
-            )
-        return np.asarray(self._group.get_info(name))
+            raise self.no_column(name, self._group.metadata_columns)
+        values = np.asarray(self._group.get_info(name))
+        return values.astype(object) if values.dtype.kind == "U" else values
+
+    def descriptions(self) -> dict[str, str]:
+        names = list(self._group.metadata_columns)
+        entries = self.column(LEDGER)[0] if LEDGER in names and len(self) else None
+        return ledger.described(names, ledger.entries_of(entries))
+
+    @classmethod
+    def store_for(cls, given: Any, options: Options) -> Store:
+        return cls._change
+
+    def _change(self, change: Change) -> None:
+        entries = ledger.after({k: v for k, v in self.descriptions().items() if v}, change)
+        for name in {*change.remove, LEDGER} & set(self._group.metadata_columns):
+            self._group.drop_info(name)
+        self._group.set_info(**{column.name: column.values for column in change.add})
+        if entries:  # A column too, as nothing else survives choosing units or saving.
+            self._group.set_info(**{LEDGER: np.full(len(self), json.dumps(entries), object)})

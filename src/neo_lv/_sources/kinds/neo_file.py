@@ -1,0 +1,112 @@
+"""A file of a recording system, read through Neo. It is never written.
+
+The reader is chosen from a fixed table: `neo.io.get_io` hides errors, and would unpickle.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from neo_lv._errors import InputError, NeoLVError, NoUnitsError, import_extra, listing, warn
+from neo_lv._sources.kinds.neo_objects import NeoObjects
+from neo_lv._sources.options import Options
+from neo_lv._sources.source import Piece, Source, Store, existing_file, suffix_of
+
+_READERS = {
+    ".nix": "NixIO",
+    ".nex": "NeuroExplorerIO",
+    ".smr": "Spike2IO",
+    ".plx": "PlexonIO",
+    ".nev": "BlackrockIO",
+}
+_NEURON_VARIABLE = 0  # NeuroExplorer's type for them.
+
+
+class NeoFile(NeoObjects):
+    called = f"the path of a file that Neo reads ({', '.join(_READERS)})"
+
+    @classmethod
+    def recognizes(cls, given: Any) -> bool:
+        return suffix_of(given) in _READERS
+
+    @classmethod
+    def open(cls, given: Any, options: Options, stack: ExitStack) -> Source:
+        (path, name), suffix = existing_file(given), suffix_of(given)
+        with _through_neo(name):
+            if suffix == ".nix":
+                source = cls._of_nix(path, name, options)
+            else:
+                source = cls(*_sorted_units(path, name, suffix), "segments", options)
+        if not len(source):
+            raise NoUnitsError(
+                f"{name} holds no sorted spikes. Use the file that the sorter wrote."
+            )
+        source.name = name
+        return source
+
+    @classmethod
+    def _of_nix(cls, path: Path, name: str, options: Options) -> Source:
+        import neo
+
+        import_extra("nixio", "nix", "Reading NIX")
+        with neo.io.NixIO(str(path), mode="ro") as reader:
+            blocks = reader.read_all_blocks()
+        if len(blocks) != 1:
+            raise InputError(f"{name} has {len(blocks)} Blocks. Read it with Neo, and pass one.")
+        source: Any = super().open(blocks[0], options, ExitStack())
+        names = [next(t.name for t in unit if t is not None) for unit in source.trains]
+        if isinstance(source.ids, range) and len(set(filter(None, names))) == len(names):
+            source.ids = names
+        return source
+
+    def _piece(self, train: Any) -> Piece:
+        with _through_neo(self.name):
+            return super()._piece(train)
+
+    @classmethod
+    def store_for(cls, given: Any, options: Options) -> Store:
+        raise InputError(
+            f"{given}: neo_lv only reads this format. Use `neo-lv measure`, or convert the file to "
+            "NWB with NeuroConv and annotate that."
+        )
+
+    @classmethod
+    def is_surveyed(cls, path: Path) -> bool:
+        return path.suffix.lower() in _READERS and not path.is_dir()
+
+
+def _sorted_units(path: Path, name: str, suffix: str) -> tuple[list[list[Any]], list[str]]:
+    import neo
+
+    options = {"try_signal_grouping": False} if suffix == ".smr" else {}
+    reader = getattr(neo.io, _READERS[suffix])(str(path), **options)
+    segments = reader.read_block(lazy=True).segments
+    names, codes = (reader.header["spike_channels"][key].tolist() for key in ("name", "id"))
+    kept = list(range(len(names)))
+    if suffix == ".nex":  # A variable of waveforms repeats the times of its neuron.
+        kinds = [reader._entity_headers[int(code)]["type"] for code in codes]
+        kept = [i for i in kept if kinds[i] == _NEURON_VARIABLE] or kept
+    elif suffix in (".nev", ".plx"):  # On each channel, unit 0 is unsorted and 255 is noise.
+        labels = names if suffix == ".nev" else codes
+        kept = [i for i in kept if not labels[i].endswith(("#0", "#255"))]
+        if 0 < len(kept) < len(names):
+            others = listing((x for i, x in enumerate(labels) if i not in kept), 3)
+            warn(f"{name}: unsorted spikes and noise ({others}) are no units, and were left out.")
+    if suffix == ".plx" or len({names[i] for i in kept}) < len(kept):  # Those name the channel.
+        names = [f"{x}#{code.rpartition('#')[2]}" for x, code in zip(names, codes, strict=True)]
+    trains = [list(segment.spiketrains) for segment in segments]
+    return [[segment[i] for segment in trains] for i in kept], [names[i] for i in kept]
+
+
+@contextmanager
+def _through_neo(name: str) -> Iterator[None]:
+    try:
+        yield
+    except NeoLVError:
+        raise
+    except Exception as error:  # A reader that meets a damaged file can raise anything.
+        raise InputError(
+            f"{name}: Neo cannot read it ({type(error).__name__}: {error!s:.200}). Check that "
+            "it is whole and that its suffix is right."
+        ) from error

@@ -1,0 +1,185 @@
+"""A SpikeInterface sorting or analyzer. Results become properties of the sorting."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neo_lv._core import periods
+from neo_lv._core.arrays import Floats, Ints
+from neo_lv._disk import guard
+from neo_lv._errors import warn
+from neo_lv._sources import ledger
+from neo_lv._sources.ledger import LEDGER
+from neo_lv._sources.options import Options
+from neo_lv._sources.source import Piece, Source, Store, Waveform, is_a, trial_zeros
+from neo_lv._stamps import Change
+
+_METRICS = ("quality_metrics", "template_metrics")
+_SHORTEST_GAP = 0.001  # A smaller jump in the time vector hides no interval.
+_BLOCK = 2**22
+
+
+class _Clock(NamedTuple):
+    """Of one segment."""
+
+    rate: float
+    start: float
+    n_samples: float
+    vector: Any = None
+
+    def times(self, samples: np.ndarray) -> Floats:
+        if self.vector is None:
+            return self.start + samples / self.rate
+        inside = samples.clip(0, len(self.vector) - 1)
+        return np.asarray(self.vector)[inside] + (samples - inside) / self.rate
+
+    def observed(self) -> Floats:
+        if np.isinf(self.n_samples):
+            return periods.ALWAYS
+        firsts, longest = [0], max(_SHORTEST_GAP, 1.5 / self.rate)
+        for start in range(0, 0 if self.vector is None else len(self.vector), _BLOCK):
+            steps = np.diff(self.vector[start : start + _BLOCK + 1])
+            firsts.extend(start + 1 + np.flatnonzero(np.abs(steps) > longest))
+        return self.spans(np.column_stack([firsts, [*firsts[1:], int(self.n_samples)]]))
+
+    def spans(self, samples: np.ndarray) -> Floats:
+        """Periods from first samples and ends. Each lasts until just before the next sample."""
+        starts, lasts = self.times(samples[:, 0]), self.times(samples[:, 1] - 1)
+        return periods.union(np.column_stack([starts, lasts + (1 - 1e-3) / self.rate]))
+
+
+class SpikeInterfaceObjects(Source):
+    called = "a SpikeInterface sorting or analyzer"
+
+    def __init__(self, sorting: Any, analyzer: Any, options: Options) -> None:
+        super().__init__("the analyzer" if analyzer else "the sorting", sorting.unit_ids.tolist())
+        self._sorting, self._analyzer, self._keep_invalid = sorting, analyzer, options.keep_invalid
+
+    @classmethod
+    def recognizes(cls, given: Any) -> bool:
+        return any(
+            is_a(given, "spikeinterface.core", k) for k in ("BaseSorting", "SortingAnalyzer")
+        )
+
+    @classmethod
+    def open(cls, given: Any, options: Options, stack: ExitStack) -> Source:
+        analyzer = given if hasattr(given, "sorting") else None
+        return cls(analyzer.sorting if analyzer else given, analyzer, options)
+
+    def units(self, rows: Ints) -> Iterator[Sequence[Piece]]:
+        extension = None if self._keep_invalid else self._extension("valid_unit_periods")
+        valid: Any = extension and extension.get_data(outputs="numpy")
+        for row in rows.tolist():
+            pieces = []
+            for k, (clock, observed) in enumerate(self._segments):
+                piece = Piece(self._times(self.ids[row], k, clock), 1.0, observed)
+                if extension:  # unit_index is a position, and no period means never valid.
+                    own = valid[(valid["unit_index"] == row) & (valid["segment_index"] == k)]
+                    samples = np.column_stack([own["start_sample_index"], own["end_sample_index"]])
+                    piece = piece._replace(valid=clock.spans(periods.union(samples)))
+                pieces.append(piece)
+            yield pieces
+
+    def column(self, name: str) -> np.ndarray:
+        names = list(self._sorting.get_property_keys())
+        if name in names:
+            values = self._sorting.get_property(name)
+            return values.astype(object) if values.dtype.kind == "U" else values
+        for extension in filter(None, map(self._extension, _METRICS)):
+            if name in (metrics := extension.get_data()):
+                return metrics[name].reindex(self.ids).to_numpy(np.float64, na_value=np.nan)
+            names += list(metrics)
+        raise self.no_column(name, names)
+
+    def descriptions(self) -> dict[str, str]:
+        entries = ledger.entries_of(self._sorting.get_annotation(LEDGER))
+        return ledger.described(self._sorting.get_property_keys(), entries)
+
+    def waveforms(self, rows: Ints) -> Iterator[Waveform | None]:
+        if not (extension := self._extension("templates")):
+            return super().waveforms(rows)
+        templates, rate = extension.get_templates(), self._sorting.sampling_frequency
+        return (Waveform(np.asarray(templates[row], np.float64), rate) for row in rows)
+
+    def as_trials(self) -> tuple[Source, Floats]:
+        if len(self._segments) < 2:
+            return super().as_trials()
+        return self, trial_zeros(np.array([(x.min(), x.max()) for _, x in self._segments]))
+
+    @classmethod
+    def store_for(cls, given: Any, options: Options) -> Store:
+        return cls._change
+
+    def _change(self, change: Change) -> None:
+        sorting, analyzer = self._sorting, self._analyzer
+        entries = ledger.after({k: v for k, v in self.descriptions().items() if v}, change)
+        for name in change.remove:
+            sorting.delete_property(name)
+        if entries:
+            sorting.annotate(**{LEDGER: entries})
+        elif LEDGER in sorting.get_annotation_keys():
+            sorting.delete_annotation(LEDGER)
+        if analyzer and analyzer.format != "memory":
+            _prepare_folder(analyzer, change.remove, entries)
+        put = analyzer.set_sorting_property if analyzer else sorting.set_property
+        for name, values, _ in change.add:  # The GUI leaves out text that is not of a fixed width.
+            put(name, values.astype(str) if values.dtype == object else values)
+
+    def _extension(self, name: str) -> Any:
+        is_there = self._analyzer and self._analyzer.has_extension(name)
+        return self._analyzer.get_extension(name) if is_there else None
+
+    def _times(self, unit: Any, segment: int, clock: _Clock) -> Floats:
+        if np.isinf(clock.n_samples):  # A sorting alone may know its times better than its samples.
+            return self._sorting.get_unit_spike_train(unit, segment, return_times=True)
+        return clock.times(self._sorting.get_unit_spike_train(unit, segment).astype(np.int64))
+
+    @cached_property
+    def _segments(self) -> list[tuple[_Clock, Floats]]:
+        clocks = map(self._clock, range(self._sorting.get_num_segments()))
+        return [(clock, clock.observed()) for clock in clocks]
+
+    def _clock(self, segment: int) -> _Clock:
+        rate, analyzer = self._sorting.sampling_frequency, self._analyzer
+        if analyzer and (analyzer.has_recording() or analyzer.has_temporary_recording()):
+            recording = analyzer.recording
+        elif not (recording := self._sorting._recording):  # It has no public name.
+            n_samples = analyzer.get_num_samples(segment) if analyzer else np.inf
+            return _Clock(rate, self._sorting.get_start_time(segment) if analyzer else 0, n_samples)
+        vector = recording.get_times(segment) if recording.has_time_vector(segment) else None
+        start = recording.get_start_time(segment)
+        return _Clock(rate, start, recording.get_num_samples(segment), vector)
+
+
+def _prepare_folder(analyzer: Any, gone: Sequence[str], entries: dict[str, str]) -> None:
+    """An analyzer on disk saves a new property, but neither a removal nor an annotation."""
+    if analyzer.is_read_only():
+        warn(f"{analyzer.folder} is read-only, so the properties are set in memory only.")
+        return
+
+    def with_ledger(annotations: dict[str, Any]) -> dict[str, Any]:
+        others = {name: value for name, value in annotations.items() if name != LEDGER}
+        return others | ({LEDGER: entries} if entries else {})
+
+    with guard.writing(Path(analyzer.folder)):
+        if analyzer.format == "zarr":
+            import zarr
+
+            root = zarr.open(str(analyzer.folder), mode="r+")
+            sorting = root["sorting"]
+            for name in set(gone) & set(sorting["properties"]):
+                del sorting["properties"][name]
+            sorting.attrs["annotations"] = with_ledger(sorting.attrs.get("annotations", {}))
+            zarr.consolidate_metadata(root.store)
+            return
+        folder = Path(analyzer.folder, "sorting")
+        for name in gone:
+            (folder / "properties" / f"{name}.npy").unlink(missing_ok=True)
+        path = folder / "annotations.json"
+        annotations = json.loads(path.read_bytes()) if path.exists() else {}
+        guard.replace_file(path, json.dumps(with_ledger(annotations), indent=4).encode())
