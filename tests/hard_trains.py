@@ -112,3 +112,17 @@ def switched(first, second, period, start, stop):
 def pieces(duration, length):
     """Periods of this length, with gaps as long between them."""
     return np.arange(0, duration - length, 2 * length)[:, None] + [0, length]
+
+
+def animals(rng, n_animals, n_groups, per_animal, effect=0.0):
+    """A table of units whose animals differ. Each animal gives `per_animal` of the groups, or a
+    random number of them if that is None. The last group's LV is higher by `effect`."""
+    import pandas as pd
+
+    rows = []
+    for animal in range(n_animals):
+        level, first = rng.normal(1, 0.1), animal % n_groups
+        for group in (first + np.arange(per_animal or rng.integers(1, n_groups + 1))) % n_groups:
+            mean = level + rng.normal(0, 0.04) + effect * (group == n_groups - 1)
+            rows += [(animal, group, lv) for lv in rng.normal(mean, 0.25, rng.integers(10, 60))]
+    return pd.DataFrame(rows, columns=["animal", "area", "lv"])

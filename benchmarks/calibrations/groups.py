@@ -32,6 +32,33 @@ def allowing_for_rate(rng):
         yield effect, *(fires([p[name] for p in found]) for name in rows)
 
 
+def across_animals(rng):
+    def tests(n_draws, *layout):
+        tables = (hard_trains.animals(rng, *layout) for _ in range(n_draws))
+        found = (neo_lv.compare_groups(t, "area", covariate=None, samples="animal") for t in tables)
+        return pd.DataFrame([table["p_value"] for table in found])
+
+    for name in ("one area each", "some of the areas", "every area"):
+        for n_animals, n_groups in ((6, 2), (12, 2), (12, 4)):
+            layout = n_animals, n_groups, {"one area each": 1, "every area": n_groups}.get(name)
+            null, changed = tests(600, *layout), tests(150, *layout, 0.25)
+            shares = map(fires, (null["kruskal"], null["by_sample"], changed["by_sample"]))
+            yield name, n_animals, n_groups, *shares
+
+
+def distances(rng):
+    for n in (25, 500):
+        cells = []
+        for shift in (0, 0.3):
+            labels = np.repeat([0, 1], [n, 1000])
+            tables = (
+                pd.DataFrame({"lvr": rng.normal(1 + shift * labels, 0.3)}) for _ in range(200)
+            )
+            found = pd.concat(neo_lv.group_distances(t, labels).to_dataframe() for t in tables)
+            cells += [f"{found['distance'].mean():.3f}", fires(found["p_value"])]
+        yield n, *cells
+
+
 def layers(rng):
     means = np.array([1.44, 1.27, 1.12])
     for n in (5, 20, 100):
@@ -94,6 +121,19 @@ def patterns(rng):
 
 
 TABLES = [
+    (
+        "Animals differ with an SD of 0.1 in LV: the test fires",
+        [
+            *("Each animal gives", "Animals", "Areas", "`kruskal`, areas alike"),
+            *("`by_sample`, areas alike", "`by_sample`, one higher by 0.25"),
+        ],
+        across_animals,
+    ),
+    (
+        "`group_distances` from a population of 1,000",
+        ["Units", "From its own", "Test fires", "From one an SD away (0.343)", "Test fires"],
+        distances,
+    ),
     (
         "LV follows the logarithm of the rate: the test fires",
         ["True difference", "`ancova`", "`ancova_log`", "`partial`", "`partial_log`"],

@@ -133,3 +133,21 @@ def test_bad_arguments_are_named(options, kind, words, trains):
 def test_one_train_functions_refuse_many(trains):
     with pytest.raises(NeoLVError, match=r"neo_lv\.measure"):
         neo_lv.lv(trains)
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 4, 50])
+def test_si_and_the_gamma_shape_ignore_a_slow_change_of_rate(shape, rng):
+    from scipy.special import digamma
+
+    scales = 0.1 * np.exp(np.sin(np.arange(200_000) / 3000))
+    row = neo_lv.measure(np.cumsum(1e-7 + rng.gamma(shape, scales / shape)), measures="all").iloc[0]
+    assert row["si"] == pytest.approx(digamma(2 * shape) - digamma(shape) - np.log(2), rel=0.02)
+    assert row["gamma_shape"] == pytest.approx(shape, rel=0.02)
+
+
+def test_burstiness_and_the_burst_index_by_hand():
+    times = np.array([0, 0.004, 0.008, 0.1, 0.106, 0.3, 0.305])
+    row = neo_lv.measure([times, [1.0]], measures=["burstiness", "burst_index"])
+    sd, mean = np.diff(times).std(), np.diff(times).mean()
+    assert row.iloc[0, :2].tolist() == pytest.approx([(sd - mean) / (sd + mean), 5 / 7])
+    assert row.iloc[1, :2].isna().all()

@@ -10,7 +10,7 @@ import pytest
 from nwb_files import STANDARD, make_file, read, replace
 
 import neo_lv
-from neo_lv import NeoLVError
+from neo_lv import NeoLVError, NeoLVWarning
 from neo_lv._nwb import tables
 from neo_lv._nwb.hdf5 import reading as hdf5
 

@@ -1,4 +1,4 @@
-"""Does a measure differ between layers or areas, and can it tell where a unit lies?"""
+"""Does a measure differ between layers or areas?"""
 
 from typing import Any
 
@@ -6,19 +6,25 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special, stats
 
-from neo_lv._core.arrays import Floats, correlation
+from neo_lv._core import mixed
+from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._errors import InputError, listing, warn
-from neo_lv._sources.tables import flagged, groups_of, numeric_column, table_column
+from neo_lv._sources.tables import flagged, labelled, numeric_column, table_column
 from neo_lv._version import __version__
 
 _TEST_COLUMNS = ["statistic", "df", "p_value", "n_units", "reason"]
-_MIN_UNITS_PER_LAYER = 5
+_MIN_SAMPLES = 3
 _NO_RATE = "the table has no firing_rate; ask measure for it, with measures="
 _NO_LOG = (np.nan, np.nan, np.nan, 0, "negative values have no logarithm")
 
 
 def compare_groups(
-    table: pd.DataFrame, by: Any, *, measure: str = "lv", covariate: str | None = "firing_rate"
+    table: pd.DataFrame,
+    by: Any,
+    *,
+    measure: str = "lv",
+    covariate: str | None = "firing_rate",
+    samples: Any = None,
 ) -> pd.DataFrame:
     """Test whether a measure differs between groups of units. Shinomoto et al. (2005).
 
@@ -30,23 +36,23 @@ def compare_groups(
     Units with a NaN or no label are left out. ``.attrs["groups"]`` has each group's size, median
     and mean.
 
+    Those tests take units as independent, and units of one animal are not. `samples` names each
+    unit's animal or session, as `by` does its group, and adds the row ``by_sample``: an F test on
+    the mean of each sample's units in each group, with a random level for each sample. A sample
+    may give one group or several. Each group then also has ``n_samples``, and an ``estimate`` with
+    its 95% interval from ``ci_low`` to ``ci_high``.
+
     >>> table = pd.DataFrame({"lv": [1.5, 1.6, 1.4, 0.9, 1.0, 0.8], "layer": [2, 2, 2, 5, 5, 5]})
     >>> compare_groups(table, "layer", covariate=None)[["statistic", "p_value"]].round(3)
              statistic  p_value
     test
     kruskal      3.857     0.05
     """
-    values = measure_column(table, measure)
-    groups = _labelled(table_column(table, by, "by"), np.isfinite(values), "by")
-    if len(groups) < 2:
-        raise InputError(
-            f"A comparison needs two groups with values of {measure}, and there is only: "
-            f"{listing(groups)}. Choose another by=."
-        )
-    samples = [values[rows] for rows in groups.values()]
-    n_units, degrees = sum(map(len, samples)), len(samples) - 1
-    if np.ptp(np.concatenate(samples)):
-        h, p_value = stats.kruskal(*samples)
+    values, groups = groups_to_compare(table, by, measure)
+    parts = [values[rows] for rows in groups.values()]
+    n_units, degrees = sum(map(len, parts)), len(parts) - 1
+    if np.ptp(np.concatenate(parts)):
+        h, p_value = stats.kruskal(*parts)
         tests: dict[str, tuple] = {"kruskal": (h, degrees, p_value, n_units, "")}
     else:
         tests = {"kruskal": (np.nan, degrees, np.nan, n_units, "all values are the same")}
@@ -58,9 +64,14 @@ def compare_groups(
         tests["ancova_log"] = _NO_LOG if (rates < 0).any() else _ancova(values, _log(rates), groups)
     summary = [
         {"group": name, "n_units": len(x), "median": float(np.median(x)), "mean": float(x.mean())}
-        for name, x in zip(groups, samples, strict=True)
+        for name, x in zip(groups, parts, strict=True)
     ]
-    return _test_table(tests, measure=measure, covariate=covariate, groups=summary)
+    attrs: dict[str, Any] = {"measure": measure, "covariate": covariate, "groups": summary}
+    if samples is not None:
+        owners = table_column(table, samples, "samples")
+        tests["by_sample"], estimates, attrs["denominator_df"] = _by_sample(values, groups, owners)
+        attrs["groups"] = [own | more for own, more in zip(summary, estimates, strict=True)]
+    return _test_table(tests, **attrs)
 
 
 def partial_correlation(
@@ -90,98 +101,59 @@ def partial_correlation(
     )
 
 
-def layer_probabilities(
-    table: pd.DataFrame,
-    *,
-    layer: Any,
-    site: Any = None,
-    known: pd.DataFrame | None = None,
-    measure: str = "lv",
-    min_sd: float = 0.05,
-) -> pd.DataFrame:
-    """The probability of each layer for the units recorded together at a site.
-
-    The layer clue of Shinomoto et al. (2005), made a calculation by us: LV is Gaussian within
-    each layer, with one SD for all; all layers are equally likely beforehand; and a site's units
-    are independent. It allows for the layers' means being learnt from few units (Student's t), and
-    for the chance that they do not differ at all.
-    It holds only for the area, species and state that it was learnt in.
-
-    Parameters
-    ----------
-    layer
-        The column with the layer, empty or NaN where it is unknown.
-    site
-        The column that says which units lie together. By default each unit stands alone.
-    known
-        The table to learn from, if not `table` itself.
-
-    Returns
-    -------
-    pandas.DataFrame
-        One row per site and one column per layer; NaN for a site with no measured unit.
-        ``.attrs["layers"]`` has what was learnt.
-
-    Examples
-    --------
-    >>> known = pd.DataFrame({"lv": [1.2, 1.4, 1.6, 1.8, 2.0, 0.6, 0.8, 1.0, 1.2, 1.4]})
-    >>> known["layer"] = ["II-III"] * 5 + ["V-VI"] * 5
-    >>> new = pd.DataFrame({"lv": [1.5, 1.6], "site": ["a", "a"]})
-    >>> layer_probabilities(new, layer="layer", site="site", known=known).round(2)
-          II-III  V-VI
-    site
-    a       0.82  0.18
-    """
-    known = table if known is None else known
-    taught = numeric_column(known, measure, "measure")
-    layers = _labelled(table_column(known, layer, "layer"), np.isfinite(taught), "layer")
-    if len(layers) < 2 or min(map(len, layers.values())) < _MIN_UNITS_PER_LAYER:
-        found = {name: len(rows) for name, rows in layers.items()}
-        raise InputError(
-            f"Learning needs two or more layers of at least {_MIN_UNITS_PER_LAYER} units each; got "
-            f"{found}. Merge thin layers, or leave their labels empty."
-        )
-    means = np.array([taught[rows].mean() for rows in layers.values()])
-    sizes = np.array(list(map(len, layers.values())))
-    degrees = sizes.sum() - len(sizes)
-    squares = sum(taught[rows].var() * len(rows) for rows in layers.values())
-    sd = max(np.sqrt(squares / degrees), min_sd)
-    values = pd.Series(numeric_column(table, measure, "measure"), table.index)
-    level, count = values, values.notna() * 1
-    if site is not None:
-        sites = values.groupby(table_column(table, site, "site"))
-        level, count = sites.mean().rename_axis("site"), sites.count()
-    spread = sd * np.sqrt(1 / np.maximum(count.to_numpy(), 1)[:, None] + 1 / sizes)
-    evidence = stats.t.logpdf(level.to_numpy()[:, None], degrees, means, spread)
-    per_unit = pd.DataFrame(evidence, level.index, list(layers))
-    odds = np.exp(per_unit.sub(per_unit.max(axis=1), axis=0))
-    differ = _chance_that_layers_differ(sizes, means, sd)
-    result = differ * odds.div(odds.sum(axis=1), axis=0) + (1 - differ) / len(layers)
-    learnt = [
-        {"layer": name, "n_units": len(layers[name]), "mean": float(mean), "sd": float(sd)}
-        for name, mean in zip(layers, means, strict=True)
-    ]
-    result.attrs = {"measure": measure, "layers": learnt, "neo_lv_version": __version__}
-    return result
-
-
-def _chance_that_layers_differ(sizes: np.ndarray, means: Floats, sd: float) -> float:
-    """From even odds, by the Bayes factor of a one-way layout under Zellner's prior with g = n."""
-    n, k = sizes.sum(), len(sizes)
-    within, between = sd**2 * (n - k), sizes @ (means - sizes @ means / n) ** 2
-    log_odds = (n - k) * np.log1p(n) - (n - 1) * np.log1p(n * within / (within + between))
-    return float(special.expit(log_odds / 2))
-
-
-def measure_column(table: pd.DataFrame, measure: str) -> Floats:
-    """The values to compare, with a warning if a known bias may pass for a difference."""
+def groups_to_compare(table: pd.DataFrame, by: Any, measure: str) -> tuple[Floats, dict[Any, Ints]]:
+    """The values and each group's rows. It warns where a known bias may pass for a difference."""
     values = numeric_column(table, measure, "measure")
     if measure == "lv" and "lv_uncut" in table and (n := flagged(table, "short_runs").sum()):
         warn(
             f"{n} units are flagged short_runs, so their lv is biased, the more so the slower they "
             'fire. Compare measure="lv_uncut" instead.'
         )
-    return values
+    groups = labelled(table_column(table, by, "by"), np.isfinite(values), "by")
+    if len(groups) < 2:
+        raise InputError(
+            f"A comparison needs two groups with values of {measure}, and there is only: "
+            f"{listing(groups)}. Choose another by=."
+        )
+    return values, groups
+
+
+def _by_sample(
+    values: Floats, groups: dict[Any, Ints], owners: np.ndarray
+) -> tuple[tuple, list[dict[str, float]], float]:
+    """The test, each group's estimate, and the test's denominator degrees of freedom."""
+    group, sample = np.full((2, len(values)), -1)
+    for codes, members in (
+        (group, groups),
+        (sample, labelled(owners, np.isfinite(values), "samples")),
+    ):
+        for code, rows in enumerate(members.values()):
+            codes[rows] = code
+    units = pd.DataFrame({"group": group, "sample": sample, "value": values})
+    cells = units[(group >= 0) & (sample >= 0)].groupby(["group", "sample"])["value"]
+    cells = cells.agg(["mean", "size"]).reset_index()
+    estimates = pd.DataFrame(np.nan, range(len(groups)), ["estimate", "ci_low", "ci_high"])
+    estimates.insert(0, "n_samples", np.bincount(cells["group"], minlength=len(groups)))
+    tested = np.flatnonzero(estimates["n_samples"] > 1)  # One sample cannot speak for a group.
+    cells = cells[cells["group"].isin(tested)]
+    f = df = p_value = np.nan
+    if len(tested) < 2 or cells["sample"].nunique() < _MIN_SAMPLES:
+        reason = (
+            f"too few samples: it needs {_MIN_SAMPLES}, and two groups with two each; the groups "
+            f"have {listing(estimates['n_samples'], 6)}"
+        )
+    elif not cells.groupby("group")["mean"].std().any():
+        reason = "the samples of each group are all the same"
+    else:
+        codes = np.searchsorted(tested, cells["group"])
+        f, df, p_value, *found = mixed.compare(
+            cells["mean"].to_numpy(), codes, cells["sample"].to_numpy()
+        )
+        estimates.iloc[tested, 1:] = np.transpose(found)
+        left_out = [name for code, name in enumerate(groups) if code not in tested]
+        reason = f"left out, for want of two samples: {listing(left_out, 6)}" if left_out else ""
+    test = (f, max(len(tested) - 1, 0), p_value, cells["size"].sum(), reason)
+    return test, estimates.to_dict("records"), float(df)
 
 
 def _lacks_rate(table: pd.DataFrame, name: Any) -> bool:
@@ -201,11 +173,6 @@ def _partial(a: Floats, b: Floats, c: Floats, removes_c: bool) -> tuple:
     p_value = special.betainc(degrees / 2, 0.5, max(1 - r * r, 0)) if r == r else np.nan
     reason = "" if r == r else "too few units" if degrees < 1 else "a variable does not vary"
     return r, max(degrees, 0), p_value, len(c), reason
-
-
-def _labelled(labels: np.ndarray, usable: np.ndarray, what: str) -> dict[Any, np.ndarray]:
-    groups = {name: rows[usable[rows]] for name, rows in groups_of(labels, what).items()}
-    return {name: rows for name, rows in groups.items() if name not in (None, "") and len(rows)}
 
 
 def _residuals(y: Floats, design: list[Floats]) -> tuple[Floats, int]:

@@ -122,6 +122,11 @@ class IntervalHistograms(Result):
         }
         return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
 
+    def _glance(self) -> pd.DataFrame:
+        columns = {f"{name} spikes": counts for name, counts in self.n_reference.items()}
+        columns["selected time (s)"] = self.selected_time.magnitude
+        return results.unit_table(list(self.unit_ids), columns, {})
+
     def to_dataframe(self) -> pd.DataFrame:
         """One row per unit and bin, with lags in seconds."""
         cells = {name: getattr(self, name) for name in HISTOGRAMS}

@@ -42,6 +42,9 @@ class Latency(Result):
         level = self.annotations["confidence_level"]
         return f"Latency({latency:.1f} ms, {level:.0%} interval {low:.1f} to {high:.1f} ms)"
 
+    def _glance(self) -> pd.DataFrame:
+        return self.to_dataframe()
+
     def to_dataframe(self) -> pd.DataFrame:
         """One row, in seconds and hertz."""
         names = ("latency", "ci_low", "ci_high", "baseline", "slope", "p_value")

@@ -181,6 +181,13 @@ class Responses(Result):
             self, None if latency_window is None else self._latencies(latency_window), ax
         )
 
+    def _glance(self) -> pd.DataFrame:
+        rates = pd.DataFrame(self.unit_rates.magnitude)
+        columns = {
+            f"{name} rate (Hz)": rates.agg(name, axis=1).to_numpy() for name in ("mean", "max")
+        }
+        return results.unit_table(list(self.unit_ids), columns, {})
+
     def _within(self, window: Any) -> Bools:
         start, stop = (-np.inf, np.inf) if window is None else span_seconds(window, "window")
         return (self.times.magnitude >= start - EDGE) & (self.times.magnitude <= stop + EDGE)

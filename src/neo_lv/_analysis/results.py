@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,24 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Result:
+class Shown:
+    """In a notebook, it shows its `repr` and a few rows."""
+
+    def _glance(self) -> "pd.DataFrame | None":
+        return None
+
+    def _repr_html_(self) -> str:
+        table = self._glance()
+        rows = (
+            ""
+            if table is None
+            else table.to_html(max_rows=10, max_cols=14, float_format="{:.3g}".format)
+        )
+        # The classes keep MathJax from typesetting what stands between dollars in a name.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(repr(self))}</p>{rows}</div>'
+
+
+class Result(Shown):
     """Base of the frozen dataclasses. Two are equal if their public fields are, NaN included."""
 
     def __eq__(self, other: object) -> bool:
@@ -29,6 +47,8 @@ class Result:
 def _same(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray):
         return np.array_equal(np.asarray(a), np.asarray(b), equal_nan=a.dtype.kind == "f")
+    if hasattr(a, "equals"):
+        return a.equals(b)
     if isinstance(a, dict):
         return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
     return bool(a == b or (a != a and b != b))

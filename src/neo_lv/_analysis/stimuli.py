@@ -53,6 +53,10 @@ class StimulusResponses(Result):
         """Where a stimulus changes a unit's rate significantly."""
         return self.p_values < 1 - self.annotations["confidence_level"]
 
+    def _glance(self) -> pd.DataFrame:
+        columns = dict(zip(self.stimuli, self.responses.magnitude.T, strict=True))
+        return results.unit_table(list(self.unit_ids), columns, {})
+
     def selectivity(self) -> pd.DataFrame:
         """Per unit, ``n_stimuli`` that evoke over 25% of its best response; few is selective.
 

@@ -93,6 +93,19 @@ class TimeResolved(Result):
         lengths = self.mean_isi.magnitude
         return np.array([correlation(*unit) for unit in zip(self.values, lengths, strict=True)])
 
+    def summary(self) -> pd.DataFrame:
+        """One row per unit: its tests, and its correlation with the mean interval."""
+        names = (
+            *("p_change", "p_beyond_rate", "interval_correlation"),
+            *("interval_correlation_null", "p_interval_correlation"),
+        )
+        columns = {name: values for name in names if len(values := getattr(self, name))}
+        columns["n_pairs"] = self.n_pairs.sum(axis=1)
+        return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
+
+    def _glance(self) -> pd.DataFrame:
+        return self.summary()
+
     def population(self, by: Any = None) -> pd.DataFrame:
         """The mean over units in each bin, with units as the samples of its interval.
 

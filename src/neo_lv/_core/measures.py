@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from neo_lv._core import papers, periods, uncut
-from neo_lv._core.arrays import Floats, correlation, ratio
+from neo_lv._core.arrays import EDGE, Floats, correlation, ratio
 from neo_lv._errors import InputError, check_choice
 
 if TYPE_CHECKING:  # The command's help reads this module, and must not wait for Numba.
@@ -69,6 +69,39 @@ def _skewness(train: "Train") -> float:
 def _serial_correlation(train: "Train") -> float:
     gaps = train.gaps()
     return np.nan if _is_clockwork(gaps[~np.isnan(gaps)]) else correlation(gaps[:-1], gaps[1:])
+
+
+def _si(train: "Train") -> float:
+    gaps = train.gaps()
+    contrasts = np.diff(gaps) / (gaps[1:] + gaps[:-1])
+    terms = np.where(  # Each form is exact where the other loses its digits.
+        np.abs(contrasts) < 0.5,
+        np.log1p(-np.minimum(contrasts**2, 0.5)),
+        np.log(4 * gaps[1:] * gaps[:-1] / (gaps[1:] + gaps[:-1]) ** 2),
+    )
+    return float(ratio(-0.5 * np.nansum(terms), np.sum(~np.isnan(terms))))
+
+
+def _gamma_shape(train: "Train") -> float:
+    from scipy import optimize, special
+
+    if not (si := _si(train)) > 1e-9:  # Too short, or as regular as a clock.
+        return np.nan
+
+    def excess(k: float) -> float:
+        return special.digamma(2 * k) - special.digamma(k) - np.log(2) - si
+
+    return optimize.brentq(excess, 0.2 / si, 0.6 / si)  # k si lies between 1/4 and 1/2.
+
+
+def _burstiness(s: "Sums", _: Settings) -> Floats:
+    cv = _cv(s, Settings(ddof=0))
+    return (cv - 1) / (cv + 1)
+
+
+def _burst_index(train: "Train") -> float:
+    is_short = (gaps := train.gaps()) < 0.006 - EDGE
+    return np.nan if np.isnan(gaps).all() else float(np.mean(is_short | np.roll(is_short, 1)))
 
 
 def _is_clockwork(intervals: Floats) -> bool:
@@ -168,6 +201,33 @@ MEASURES = {
             "Pearson's r over pairs of neighbouring intervals",
             papers.SHINOMOTO_2005,
             from_train=_serial_correlation,
+        ),
+        Measure(
+            "si",
+            "Irregularity SI: 0 for a regular train, 0.307 for Poisson",
+            _OVER_PAIRS + "-ln(4ab / (a+b)^2) / 2",
+            papers.MIURA_2006,
+            from_train=_si,
+        ),
+        Measure(
+            "gamma_shape",
+            "Shape k of the gamma train with the same SI: 1 for Poisson, more if regular",
+            "the k for which digamma(2k) - digamma(k) - ln 2 is SI",
+            papers.MIURA_2006,
+            from_train=_gamma_shape,
+        ),
+        Measure(
+            "burstiness",
+            "Burstiness: -1 for a regular train, 0 for Poisson, towards 1 for bursts",
+            "(SD - mean) / (SD + mean) of the intervals, with n in the variance",
+            from_sums=_burstiness,
+        ),
+        Measure(
+            "burst_index",
+            "Burst index",
+            "share of spikes with a neighbour under 6 ms away",
+            papers.MIZUSEKI_2012,
+            from_train=_burst_index,
         ),
         Measure(
             "mean_isi",

@@ -12,6 +12,7 @@ MAX_WORK_CELLS = 20_000_000  # trials x bins, or shuffles x bins, of one unit
 MAX_TALLIES = 1_000_000_000  # units x blocks of trials x bins, at a few bytes each
 MAX_LAG = 100  # seconds
 MAX_FILES = 2_000_000
+MAX_GROUPS_MAPPED = 1000
 MAX_REPORT_UNITS = 20_000
 MAX_TEXT_BYTES = 2**32  # of a CSV or TSV file
 MAX_LISTED_SPIKES = 2_000_000_000  # where spikes of all units come mixed, and are held at once

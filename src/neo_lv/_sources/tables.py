@@ -94,3 +94,9 @@ def flagged(table: "pd.DataFrame", flag: str) -> np.ndarray:
     if "isi_flags" not in table.columns:
         return np.zeros(len(table), bool)
     return np.array([flag in str(words) for words in table["isi_flags"]], bool)
+
+
+def labelled(labels: np.ndarray, usable: np.ndarray, what: str) -> dict[Any, np.ndarray]:
+    """The usable rows of each label that has some. Units without a label are in no group."""
+    groups = {name: rows[usable[rows]] for name, rows in groups_of(labels, what).items()}
+    return {name: rows for name, rows in groups.items() if name not in (None, "") and len(rows)}

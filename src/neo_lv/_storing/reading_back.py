@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StoredResults:
+class StoredResults(results.Shown):
     """All that one run of `annotate` stored."""
 
     units: pd.DataFrame
@@ -31,6 +31,9 @@ class StoredResults:
     histograms: IntervalHistograms | None
     time_courses: dict[str, TimeResolved]
     """By the name of the column, such as ``"lv_rescaled"``."""
+
+    def _glance(self) -> pd.DataFrame:
+        return self.units
 
     def __repr__(self) -> str:
         return (

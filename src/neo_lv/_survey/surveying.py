@@ -14,6 +14,7 @@ import pandas as pd
 
 from neo_lv._analysis.classifying import TYPE_COLUMNS, classify, with_lv
 from neo_lv._analysis.measuring import measure_settings
+from neo_lv._analysis.results import Shown
 from neo_lv._core.firing_types import Model, model_rule
 from neo_lv._disk import guard
 from neo_lv._errors import InputError, NeoLVError, check_count, warn
@@ -38,7 +39,7 @@ _COUNTS = ("n_isi", "n_pairs", "isi_flags")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Survey:
+class Survey(Shown):
     """What `survey` found. The same is in its output folder."""
 
     units: pd.DataFrame
@@ -48,6 +49,9 @@ class Survey:
     n_resumed: int
     """The files whose outcome came from an earlier run."""
     output: Path
+
+    def _glance(self) -> pd.DataFrame:
+        return self.units[["file", "unit_id", "subject", "location", "lv", "firing_type"]]
 
     def __repr__(self) -> str:
         failed = (self.failures["status"] == "failed").sum()
