@@ -7,12 +7,13 @@ from neo_lv._core import papers
 from neo_lv._core.firing_types import MIN_PAIRS, TYPES, UNCLASSIFIED
 from neo_lv._core.measures import MEASURES
 from neo_lv._core.methods import METHODS
-from neo_lv._plumbing.text import shortened
+from neo_lv._plumbing.text import distinct_labels
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_GROUPS = 12
+_MOST_GROUPS = 6
+_MOST_CUTOFFS = 24
 
 
 def type_counts(rows: "pd.DataFrame") -> dict[str, int]:
@@ -24,18 +25,37 @@ def flag_counts(rows: "pd.DataFrame") -> Counter[str]:
     return Counter(flag for flags in rows["isi_flags"] for flag in flags.split())
 
 
+def p_value(p: float) -> str:
+    if p != p:
+        return "no p-value"
+    return f"p = {p:.2g}" if p else "p < 1e-300"  # Smaller ones are rounded to 0.
+
+
 def cutoff_lines(rows: "pd.DataFrame") -> list[str]:
-    fits, lines = rows.attrs["typing"], []
-    for fit in fits[:_MOST_GROUPS]:
-        group = f"{shortened(fit['group'] or 'no label')}: " if rows.attrs["by"] else ""
-        lines += [
-            f"{group}{c['below']} up to LV {c['value']:.3f}, then "
-            f"{c['above']} ({c['origin']}: {c['reason']})"
-            for c in fit["cutoffs"]
-        ]
-    if len(fits) > _MOST_GROUPS:
-        lines.append(f"and {len(fits) - _MOST_GROUPS} more groups")
+    """A line for each cutoff, which names the groups that share it."""
+    fits = rows.attrs["typing"]
+    users: dict[tuple[float, str, str, str], dict[str, str]] = {}
+    for label, fit in zip(distinct_labels((fit["group"] for fit in fits), 40), fits, strict=True):
+        for c in fit["cutoffs"]:
+            key = c["value"], c["below"], c["above"], c["origin"]
+            users.setdefault(key, {})[label] = c["reason"]
+    lines = []
+    for value, below, above, origin in sorted(users, key=lambda key: (-len(users[key]), key)):
+        reasons = users[value, below, above, origin]
+        who = f"{_some(list(reasons), len(fits))}: " if rows.attrs["by"] else ""
+        reason, *others = set(reasons.values())
+        why = "too few units to fit, or no sure valley here" if others else reason
+        lines.append(f"{who}{below} up to LV {value:.3f}, then {above} ({origin}: {why})")
+    if (n_more := len(lines) - _MOST_CUTOFFS) > 0:
+        return [*lines[:_MOST_CUTOFFS], f"and {n_more} more cutoffs of single groups"]
     return lines
+
+
+def _some(labels: list[str], n_groups: int) -> str:
+    if len(labels) == n_groups > 1:
+        return "every group"
+    more = f" and {len(labels) - _MOST_GROUPS} more" * (len(labels) > _MOST_GROUPS)
+    return ", ".join(labels[:_MOST_GROUPS]) + more
 
 
 def methods(rows: "pd.DataFrame", histograms: Any = None, course: Any = None) -> str:
@@ -113,12 +133,6 @@ def _typing(a: dict[str, Any]) -> list[str]:
             "A mixture of one to three Gaussians (SD at least 0.05, "
             f"chosen by AIC') was fitted{scope}; "
             "a cutoff was taken from it only at a valley between components of two types that "
-            "held up in resamples of the units, and was otherwise the published one (0.59, 1.25)."
+            "held up in resamples of the units, and was otherwise the published one."
         )
-    if len(fits) != 1:
-        return [by, fitted]
-    cutoffs = " and ".join(
-        f"{c['value']:.2f} ({c['origin']}) between {c['below']} and {c['above']}"
-        for c in fits[0]["cutoffs"]
-    )
-    return [by, fitted, f"The cutoffs were {cutoffs}."]
+    return [by, fitted]
