@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 
@@ -22,6 +23,11 @@ def rows(example):
 
 FIGURES = {
     "histogram": lambda f, rows, **ax: plot.lv_histogram(rows, **ax),
+    "any histogram": lambda f, rows, **ax: plot.histogram(rows, "cv2", **ax),
+    "scatter": lambda f, rows, **ax: plot.scatter(rows, "ir", "lvr", **ax),
+    "population": lambda f, rows, **ax: plot.population(
+        neo_lv.time_resolved(f, **EVENTS, bin_size=0.2), by=rows["firing_type"], **ax
+    ),
     "cv": lambda f, rows, **ax: plot.cv_against_lv(rows, **ax),
     "groups": lambda f, rows, **ax: plot.lv_by_group(rows, "location", **ax),
     "rasters": lambda f, rows, **ax: plot.rasters(f, rows, **ax),
@@ -76,7 +82,7 @@ def test_a_time_course_has_rate_and_raster_also_when_read_back(example, tmp_path
 
 def test_the_other_results_draw_themselves(example, trains):
     found = neo_lv.interval_histograms(trains, n_shuffles=19)
-    ax = found.plot(row=1)
+    ax = found.plot(row=1, ax=plt.subplots()[1])
     assert ax.patches[0].get_data().values.tolist() == found.autocorrelation[1].tolist()
     assert "selected time, 40 ms" in ax.get_legend_handles_labels()[1]
     assert len(neo_lv.time_resolved(trains, window=(0, 9), bin_size=1).plot()) == 3
@@ -104,3 +110,141 @@ def test_labels_stay_text_and_nothing_is_no_error(rows):
     for ax in (plot.lv_histogram(empty), plot.cv_against_lv(empty), plot.rasters([[1.0]], empty)):
         ax.figure.canvas.draw()
         assert not ax.patches and not ax.collections
+
+
+def legend_texts(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def assert_legend_is_clear(figure):
+    figure.canvas.draw()
+    (box,) = [ax.get_legend().get_window_extent() for ax in figure.axes if ax.get_legend()]
+    assert figure.bbox.contains(box.x0, box.y0) and figure.bbox.contains(box.x1, box.y1)
+    assert not any(box.overlaps(ax.bbox) for ax in figure.axes)
+
+
+RESULTS = {
+    "course": lambda f, rows, **ax: neo_lv.time_resolved(f, **EVENTS, bin_size=0.2).plot(**ax),
+    "lags": lambda f, rows, **ax: neo_lv.interval_histograms(f).plot(**ax),
+    "stimuli": lambda f, rows, **ax: neo_lv.stimulus_responses(
+        f, "stimulus", baseline=(-0.8, -0.2), **EVENTS
+    ).plot(**ax),
+    "many groups": lambda f, rows, **ax: plot.histogram(rows, by=np.arange(60) % 30, **ax),
+    "many conditions": lambda f, rows, **ax: neo_lv.responses(
+        f, **EVENTS, conditions=np.arange(80) % 7
+    ).plot(**ax),
+}
+
+
+@pytest.mark.parametrize("name", FIGURES | RESULTS)
+def test_no_legend_covers_data_or_leaves_the_figure(name, example, rows):
+    draw = (FIGURES | RESULTS)[name]
+    assert_legend_is_clear(np.ravel(draw(example, rows))[0].figure)
+    figure, (left, _) = plt.subplots(1, 2, figsize=(12, 4))  # With no layout engine.
+    draw(example, rows, ax=left)
+    assert_legend_is_clear(figure)
+
+
+def test_colour_tells_the_group_and_style_or_panel_the_condition(example):
+    found = neo_lv.responses(example, **EVENTS, conditions=np.arange(80) % 7)
+    ax = found.plot()
+    assert legend_texts(ax) == [*list(plot.COLORS)[:3], *"0123456"]
+    assert len({(line.get_color(), str(line._dash_pattern)) for line in ax.lines[:21]}) == 21
+    figure, panels = plt.subplots(2, 4, figsize=(10, 5), sharey=True, layout="constrained")
+    assert found.plot(ax=panels) is panels
+    assert [panel.get_title("left") for panel in panels.flat] == [*"0123456", ""]
+    own = found.rates.magnitude[np.array(found.conditions) == 6]
+    assert np.array_equal([line.get_ydata() for line in panels[1, 2].lines[:3]], own)
+    assert_legend_is_clear(figure)
+    with pytest.raises(neo_lv.NeoLVError, match="one axes, or 7"):
+        found.plot(ax=panels[0])
+
+
+def test_groups_get_different_labels_in_every_figure(example, rows):
+    names = [f"{'x' * 40}; probe: {probe}; {'y' * 40}" for probe in "AB"]
+    course = neo_lv.time_resolved(example, **EVENTS, bin_size=0.2)
+    counted = ["probe: A (30)", "probe: B (30)"]
+    assert legend_texts(plot.histogram(rows, by=names * 30)) == counted
+    assert legend_texts(plot.population(course, by=names * 30)) == counted
+    assert [t.get_text() for t in plot.lv_by_group(rows, names * 30).get_yticklabels()] == counted
+    responses = neo_lv.responses(example, **EVENTS, conditions=names * 40).plot()
+    assert legend_texts(responses)[3:] == ["probe: A", "probe: B"]
+    stimuli = neo_lv.stimulus_responses(example, names * 40, baseline=(-0.8, -0.2), **EVENTS)
+    assert [t.get_text() for t in stimuli.plot().get_xticklabels()] == ["probe: A", "probe: B"]
+
+
+def test_the_histogram_of_several_fits_tells_shared_cutoffs_from_others(rows):
+    typed = neo_lv.classify(rows, by="location")
+    typed.attrs["typing"][0]["cutoffs"][0] |= {"value": 0.7, "origin": "fitted"}
+    ax = plot.lv_histogram(typed)
+    assert sorted(line.get_xdata()[0] for line in ax.lines) == [0.59, 0.7, 1.25]
+    assert [text.get_text() for text in ax.texts] == ["1.25\npublished"]
+    assert legend_texts(ax).count("cutoff of some groups") == 1
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.random.default_rng(0).normal(1, 0.02, 40),
+        np.random.default_rng(0).lognormal(0, 3, 5000),
+        np.r_[np.zeros(90), np.linspace(0, 0.3, 10), np.nan, np.inf],
+        np.arange(70) / 10 - 0.3,
+    ],
+)
+def test_bins_suit_the_data_and_lose_no_unit(values):
+    bars = plot.histogram(pd.DataFrame({"x": values}), "x").patches
+    known = values[np.isfinite(values)]
+    assert sum(bar.get_height() for bar in bars) == len(known)
+    assert 5 <= np.ptp(known) / bars[0].get_width() <= 100
+
+
+def test_a_histogram_by_group_shows_shares_and_keeps_units_without_a_label():
+    table = pd.DataFrame({"lv": [1.0, 1, 1, 2, np.nan], "area": ["a", "a", "a", None, "b"]})
+    ax = plot.histogram(table, by="area")
+    assert legend_texts(ax) == ["a (3)", "b (0)", "no label (1)"]
+    assert [outline.get_data().values.max() for outline in ax.patches] == [100, 0, 100]
+
+
+def test_a_scatter_takes_columns_conditions_and_values(trains, rows):
+    table = neo_lv.compare_conditions(trains, {"early": (0, 10), "late": (10, 20)})
+    ax = plot.scatter(table, ("early", "lv"), ("late", "lv"))
+    assert np.array_equal(ax.collections[0].get_offsets(), table.xs("lv", axis=1, level=1))
+    assert (ax.get_xlabel(), ax.get_ylabel(), len(ax.lines)) == ("LV, early", "LV, late", 1)
+    assert not plot.scatter(table, ("early", "lv"), [1, 2, 3]).lines
+    assert plot.scatter(rows, "lv", rows["lv"][::-1]).get_title("right") == "r = 1.00, 60 units"
+    for wrong in ("early", ("soon", "lv")):
+        with pytest.raises(neo_lv.NeoLVError, match=r"\(condition, measure\)"):
+            plot.scatter(table, wrong, ("late", "lv"))
+
+
+def test_the_population_course_is_each_group_s_mean(example):
+    course = neo_lv.time_resolved(example, **EVENTS, bin_size=0.2)
+    ax = plot.population(course, by=[None] * 20 + ["a"] * 40)
+    assert legend_texts(ax) == ["a (40)", "no label (20)"]
+    assert np.allclose(ax.lines[1].get_ydata(), np.nanmean(course.values[:20], axis=0))
+    assert legend_texts(plot.population(course)) == ["all (60)"]
+
+
+def test_each_interval_histogram_gets_a_panel(trains):
+    found = neo_lv.interval_histograms(trains)
+    for panel, name in zip(found.plot(), ("autocorrelation", "cih", "tcih", "isi"), strict=True):
+        (outline,) = panel.patches
+        assert np.array_equal(outline.get_data().values, getattr(found, name)[0])
+
+
+def test_rasters_name_their_units_and_show_where_a_row_ends(trains):
+    units = {"whole": trains[0], "broken": np.insert(trains[0], np.arange(0, 600, 20), np.nan)}
+    with pytest.warns(neo_lv.NeoLVWarning, match="non_finite"):
+        ax = plot.rasters(units, neo_lv.classify(neo_lv.measure(units)))
+    names = [label.get_text().split()[0] for label in ax.get_yticklabels()]
+    ends = [bar.get_x() for bar in ax.patches]
+    assert dict(zip(names, ends, strict=True)) == {"whole": 50, "broken": 19}
+
+
+def test_stimuli_have_standard_errors_over_trials():
+    spikes = [1.1, 3.1, 3.2, 3.3, 5.5]
+    found = neo_lv.stimulus_responses(
+        [spikes], list("aab"), events=[1, 3, 5], window=(0, 1), baseline=(-1, 0), intervals=(0, 6)
+    )
+    assert np.array_equal(found.errors.rescale("Hz").magnitude, [[1, np.nan]], equal_nan=True)
+    assert found.plot().collections[0].get_segments()[0].tolist() == [[0, 1], [0, 3]]

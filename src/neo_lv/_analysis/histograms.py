@@ -133,7 +133,10 @@ class IntervalHistograms(Result):
     def plot(
         self, unit: Any = None, *, row: int | None = None, rates: bool = False, ax: Any = None
     ) -> Any:
-        """Draw one unit's histograms, by id or by row, as counts or rates. Returns the axes."""
+        """Draw one unit's histograms, by id or by row, as counts or rates.
+
+        Each gets a panel. `ax` is four axes, or one for all together. Returns the axes.
+        """
         from neo_lv.plot._results import histograms
 
         return histograms(self, results.row_of(self.unit_ids, unit, row), rates, ax)

@@ -174,7 +174,11 @@ class Responses(Result):
         )
 
     def plot(self, *, latency_window: Any = None, ax: Any = None) -> Any:
-        """Draw each row with its band and, given a window, its fitted latency. Returns the axes."""
+        """Draw each row with its band and, given a window, its fitted latency.
+
+        Colour tells the group and line style the condition. If `ax` is one axes for each
+        condition, each gets a panel. Returns the axes.
+        """
         from neo_lv.plot._results import responses
 
         return responses(

@@ -41,6 +41,8 @@ class StimulusResponses(Result):
     """When each stimulus came."""
     unit_ids: tuple[Any, ...]
     annotations: dict[str, Any]
+    errors: pq.Quantity | None = None
+    """The standard errors of `responses` over trials; NaN with fewer than two."""
 
     def __repr__(self) -> str:
         return (
@@ -96,7 +98,7 @@ class StimulusResponses(Result):
         )
 
     def plot(self, unit: Any = None, *, row: int | None = None, ax: Any = None) -> Any:
-        """Draw one unit's responses, by id or by row. Returns the axes."""
+        """Draw one unit's responses and their errors, by id or by row. Returns the axes."""
         from neo_lv.plot._results import stimuli
 
         return stimuli(self, results.row_of(self.unit_ids, unit, row), ax)
@@ -161,6 +163,7 @@ def stimulus_responses(
             confidence_level=confidence_level,
             **found.description(),
         ),
+        errors=with_units(np.column_stack([pd.DataFrame(b).sem(axis=1) for b in blocks]), "Hz"),
     )
 
 

@@ -3,6 +3,7 @@
 Results such as `neo_lv.Responses` draw themselves, with ``.plot()``.
 """
 
+from neo_lv.plot._general import histogram, population, scatter
 from neo_lv.plot._population import (
     cv_against_lv,
     lv_by_group,
@@ -16,9 +17,12 @@ from neo_lv.plot._style import COLORS
 __all__ = [
     "COLORS",
     "cv_against_lv",
+    "histogram",
     "lv_by_group",
     "lv_histogram",
+    "population",
     "rasters",
+    "scatter",
     "sequence_against_sequence",
     "width_against_lv",
 ]

@@ -1,29 +1,30 @@
 """What `.plot()` draws for each kind of result."""
 
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from neo_lv._core.arrays import Floats, Ints, ratio
+from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
     BLUE,
-    COLORS,
+    FROM_EVENT,
     GREEN,
     GREY,
     INK,
-    PALETTE,
     VERMILION,
     axes,
-    legend,
+    group_colors,
+    labels,
+    line_style,
     literal,
     measure_label,
+    panels,
 )
 
 if TYPE_CHECKING:  # Results import this module when they are drawn.
     from neo_lv import IntervalHistograms, Latency, Responses, StimulusResponses, TimeResolved
 
-_FROM_EVENT = "Time from event (s)"
 _HISTOGRAMS = {
     "autocorrelation": ("autocorrelation", INK),
     "cih": ("CIH", VERMILION),
@@ -39,12 +40,12 @@ def time_course(
         import matplotlib.pyplot as plt
 
         ratios = [3, 2, 3][: 3 if raster else 2]
-        inches = (6, 0.75 * sum(ratios))
+        inches = (7, 0.75 * sum(ratios))
         _, ax = plt.subplots(
             len(ratios), sharex=True, figsize=inches, height_ratios=ratios, layout="constrained"
         )
-    panels, t, a = np.ravel(ax), result.times.magnitude, result.annotations
-    top = axes(panels[0], "", measure_label(a["measure"]))
+    stack, t, a = np.ravel(ax), result.times.magnitude, result.annotations
+    top = axes(stack[0], "", measure_label(a["measure"]))
     values, band = result.values[row], f"{a['confidence_level']:.0%} interval"
     top.fill_between(
         t, result.ci_low[row], result.ci_high[row], color=BLUE, alpha=0.2, lw=0, label=band
@@ -52,7 +53,12 @@ def time_course(
     top.plot(t, values, ".-", color=BLUE, ms=4 if len(t) < 60 else 0)
     if (differs := result.p_values[row] < 1 - a["confidence_level"]).any():
         top.plot(
-            t[differs], values[differs], "o", color=VERMILION, ms=5, label="differs from the window"
+            t[differs],
+            values[differs],
+            "o",
+            color=VERMILION,
+            ms=5,
+            label="differs from\nthe window",
         )
     # A bin with two trials has a huge band, which must not flatten all the others.
     top.set_ylim(0, min(top.get_ylim()[1], 1.6 * np.nanmax(np.r_[values, 0.1])))
@@ -60,73 +66,103 @@ def time_course(
         f"Unit {literal(result.unit_ids[row])}, {a['method']}, {len(result.events)} trials",
         loc="left",
     )
-    legend(top)
-    if len(panels) > 1:
-        axes(panels[1], "", "Rate (Hz)").plot(t, result.rate.magnitude[row], color=INK)
-        panels[1].set_ylim(bottom=0)
-    if len(panels) > 2 and raster:
+    if len(stack) > 1:
+        axes(stack[1], "", "Rate (Hz)").plot(t, result.rate.magnitude[row], color=INK)
+        stack[1].set_ylim(bottom=0)
+    if len(stack) > 2 and raster:
         trial, times = raster
         reach = max(0.4, len(result.events) / 200)  # Or many trials' ticks would be under a pixel.
-        axes(panels[2], "", "Trial").vlines(times, trial - reach, trial + reach, INK, lw=0.5)
-        panels[2].set_ylim(len(result.events) - 0.5, -0.5)
-    for panel in panels:
+        axes(stack[2], "", "Trial").vlines(times, trial - reach, trial + reach, INK, lw=0.5)
+        stack[2].set_ylim(len(result.events) - 0.5, -0.5)
+    for panel in stack:
         panel.axvline(0, color=GREY, lw=0.8, zorder=0)
         panel.set_xlim(*a["window"])
-    panels[-1].set_xlabel(_FROM_EVENT)
+    stack[-1].set_xlabel(FROM_EVENT)
+    legend(*stack)
     return ax
 
 
 def histograms(result: "IntervalHistograms", row: int, as_rates: bool, ax: Any) -> Any:
-    ax = axes(ax, "Lag (ms)", "Rate after a spike (Hz)" if as_rates else "Count")
-    edges = 1000 * result.edges.magnitude
-    for name, (label, color) in _HISTOGRAMS.items():
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(len(_HISTOGRAMS), sharex=True, figsize=(7, 6.4), layout="constrained")
+    stack, edges = panels(ax, len(_HISTOGRAMS), "histogram"), 1000 * result.edges.magnitude
+    is_one = stack[0] is stack[-1]
+    for panel, (name, (label, color)) in zip(stack, _HISTOGRAMS.items(), strict=True):
         seconds = result.n_reference[name][row] * result.annotations["bin_size"]
         scale = ratio(1, seconds) if as_rates else 1
         counts = getattr(result, name)[row] * scale
-        ax.stairs(counts, edges, color=color, lw=1.2, baseline=None, label=label)
+        panel.stairs(counts, edges, color=color, lw=1.2, baseline=None, label=label * is_one)
         if control := result.shuffled.get(name):
             low, high = control.low[row] * scale, control.high[row] * scale
-            ax.stairs(high, edges, baseline=low, fill=True, color=color, alpha=0.18, lw=0)
-            marked = control.order_dependent[row]
-            ax.plot(((edges[:-1] + edges[1:]) / 2)[marked], counts[marked], ".", color=color, ms=4)
+            panel.stairs(high, edges, baseline=low, fill=True, color=color, alpha=0.18, lw=0)
+            marked, centres = control.order_dependent[row], (edges[:-1] + edges[1:]) / 2
+            panel.plot(centres[marked], counts[marked], ".", color=color, ms=4)
+        if not is_one:
+            panel.set_title(label, loc="right", color=color, fontsize="medium")
     if result.shuffled:
-        ax.plot([], [], color=GREY, lw=7, alpha=0.3, label="shuffle band")
-        ax.plot([], [], ".", color=GREY, label="depends on order")
+        stack[0].plot([], [], color=GREY, lw=7, alpha=0.3, label="shuffle band")
+        stack[0].plot([], [], ".", color=GREY, label="depends on order")
     selected = 1000 * result.selected_time.magnitude[row]
-    ax.axvline(selected, color=GREY, ls=":", label=f"selected time, {selected:.3g} ms")
-    ax.set(xlim=(0, edges[-1]), ylim=(0, 1.4 * ax.get_ylim()[1]))
-    ax.set_title(f"Unit {literal(result.unit_ids[row])}", loc="left")
-    ax.legend(loc="upper right", fontsize="small", frameon=False, ncols=2)
+    ylabel = ("Rate after a spike (Hz)" if is_one else "Rate (Hz)") if as_rates else "Count"
+    for panel in dict.fromkeys(stack):
+        panel.axvline(selected, color=GREY, ls=":", label=f"selected time, {selected:.3g} ms")
+        axes(panel, "Lag (ms)" * _has_x_ticks(panel), ylabel)
+        panel.set(xlim=(0, edges[-1]), ylim=(0, None))
+    stack[0].set_title(f"Unit {literal(result.unit_ids[row])}", loc="left")
+    legend(*stack)
     return ax
+
+
+def _has_x_ticks(ax: Any) -> bool:
+    """Of panels that share an axis, only the lowest have."""
+    return bool(ax.get_xticklabels())
 
 
 def responses(result: "Responses", fits: "list[Latency] | None", ax: Any) -> Any:
-    ax, t = axes(ax, _FROM_EVENT, "Rate (Hz)"), result.times.magnitude
-    colors = dict(zip(dict.fromkeys(result.groups), cycle(PALETTE))) | dict(COLORS)
-    styles = dict(zip(dict.fromkeys(result.conditions), cycle(["-", "--", ":", "-."])))
+    ax = axes(None, "", "") if ax is None else ax
+    colors, names = group_colors(result.groups), labels(result.conditions, 24)
+    places = dict(zip(names, panels(ax, len(names), "condition"), strict=True))
+    is_one, t = len(set(places.values())) == 1, result.times.magnitude
+    styles = {name: line_style(i * is_one) for i, name in enumerate(names)}
+    opacity = 0.2 / np.sqrt(len(names) if is_one else 1)  # Or many bands would hide the lines.
     for i, (group, condition) in enumerate(zip(result.groups, result.conditions, strict=True)):
-        label = literal(group) + (f", {literal(condition)}" if len(styles) > 1 else "")
+        panel, color = places[condition], colors[group]
         low, high = result.ci_low.magnitude[i], result.ci_high.magnitude[i]
-        ax.fill_between(t, low, high, color=colors[group], alpha=0.2, lw=0)
+        panel.fill_between(t, low, high, color=color, alpha=opacity, lw=0)
+        panel.plot(t, result.rates.magnitude[i], color=color, ls=styles[condition], lw=1.2)
         if fits and not fits[i].reason:
-            label += f": {1000 * float(fits[i].latency):.0f} ms"
-            _ramp(ax, fits[i], colors[group])
-        ax.plot(
-            t,
-            result.rates.magnitude[i],
-            color=colors[group],
-            ls=styles[condition],
-            lw=1.2,
-            label=label,
-        )
-    ax.axvline(0, color=GREY, lw=0.8, zorder=0)
-    ax.set(xlim=result.annotations["window"], ylim=(0, None))
-    legend(ax)
+            _ramp(panel, fits[i], color)
+    groups = labels(colors, 24)
+    if fits:
+        rows = zip(result.groups, result.conditions, strict=True)
+        onsets = {row: fit for row, fit in zip(rows, fits, strict=True) if not fit.reason}
+        if len(names) == 1:
+            groups = {g: groups[g] + _onsets([onsets.get((g, *names))]) for g in groups}
+        else:
+            names = {c: names[c] + _onsets([onsets.get((g, c)) for g in groups]) for c in names}
+    for panel, condition in {panel: name for name, panel in places.items()}.items():
+        axes(panel, FROM_EVENT * _has_x_ticks(panel), "Rate (Hz)" * bool(panel.get_yticklabels()))
+        panel.axvline(0, color=GREY, lw=0.8, zorder=0)
+        panel.set(xlim=result.annotations["window"], ylim=(0, None))
+        if not is_one:
+            panel.set_title(names[condition], loc="left", fontsize="medium")
+    legend(
+        *places.values(),
+        colors={groups[group]: color for group, color in colors.items()},
+        styles={names[c]: styles[c] for c in names} if is_one and len(names) > 1 else None,
+    )
     return ax
 
 
+def _onsets(fits: "list[Latency | None]") -> str:
+    times = ", ".join(f"{1000 * float(fit.latency):.0f}" if fit else "none" for fit in fits)
+    return f": {times} ms" if any(fits) else ""
+
+
 def latency(fit: "Latency", ax: Any) -> Any:
-    ax = axes(ax, _FROM_EVENT, "Rate (Hz)")
+    ax = axes(ax, FROM_EVENT, "Rate (Hz)")
     ax.plot(fit.times.magnitude, fit.rates.magnitude, ".", color=BLUE)
     if not fit.reason:
         _ramp(ax, fit, VERMILION)
@@ -151,12 +187,18 @@ def stimuli(result: "StimulusResponses", row: int, ax: Any) -> Any:
     ):
         if shown.any():
             ax.bar(places[shown], result.responses.magnitude[row, shown], color=color, label=label)
-    many = len(places) > 6
+    if result.errors is not None and np.isfinite(result.errors.magnitude[row]).any():
+        heights, errors = result.responses.magnitude[row], result.errors.magnitude[row]
+        ax.errorbar(places, heights, errors, fmt="none", color=INK, lw=1, label="standard error")
+    ax.axhline(0, color=INK, lw=0.8)
+    ticks = list(labels(result.stimuli, 16).values())
+    is_crowded = len(ticks) * max(map(len, ticks)) > 44
+    every = -(-len(ticks) // 40)  # More names than that would run into each other.
     ax.set_xticks(
-        places,
-        [literal(s, 16) for s in result.stimuli],
-        rotation=90 * many,
-        fontsize=7 if many else None,
+        places[::every],
+        ticks[::every],
+        rotation=90 * is_crowded,
+        fontsize=7 if len(ticks) > 20 else None,
     )
     ax.set_title(f"Unit {literal(result.unit_ids[row])}", loc="left")
     legend(ax)

@@ -1,11 +1,15 @@
 """What all figures share."""
 
+from collections.abc import Iterable
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from neo_lv._core.firing_types import TYPES, UNCLASSIFIED
 from neo_lv._core.measures import MEASURES
-from neo_lv._plumbing.text import shortened
+from neo_lv._errors import InputError
+from neo_lv._plumbing.text import distinct_labels, shortened
 
 # From the palette of Okabe and Ito, which stays distinct in every common kind of colour blindness.
 BLUE, GREEN, VERMILION, GREY, INK = "#0072B2", "#009E73", "#D55E00", "#999999", "#222222"
@@ -16,8 +20,13 @@ COLORS = MappingProxyType(
 )
 """The colour of each firing type."""
 
+FROM_EVENT = "Time from event (s)"
+
 _NAMES = {
     "lv": "LV",
+    "lv_se": "SE of LV",
+    "lv_uncut": "LV, uncut",
+    "si": "SI",
     "ir": "IR",
     "cv": "CV",
     "cv2": "CV2",
@@ -30,15 +39,45 @@ def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        _, ax = plt.subplots(figsize=(5.6, 3.8), layout="constrained")
+        _, ax = plt.subplots(figsize=(6.4, 3.8), layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     return ax
 
 
-def legend(ax: Any, place: str = "best") -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=place, fontsize="small", edgecolor="none", framealpha=0.85)
+def panels(ax: Any, n: int, what: str) -> list[Any]:
+    """An axes for each of `n` things, from as many or from one for all."""
+    given = list(np.ravel(ax))
+    if len(given) != 1 and len(given) < n:
+        raise InputError(f"ax must be one axes, or {n}: one for each {what}; got {len(given)}.")
+    return given * n if len(given) == 1 else given[:n]
+
+
+def group_colors(groups: Iterable[Any]) -> dict[Any, Any]:
+    """A colour of its own for each group. Firing types keep theirs, and their order."""
+    names = list(dict.fromkeys(groups))
+    if set(names) <= set(COLORS):
+        return {name: color for name, color in COLORS.items() if name in names}
+    if len(names) <= len(PALETTE):
+        return dict(zip(names, PALETTE, strict=False))
+    from matplotlib import colormaps
+
+    shades = colormaps["turbo"](np.linspace(0.03, 0.97, len(names)))
+    return dict(zip(names, map(tuple, shades), strict=True))
+
+
+def line_style(number: int) -> Any:
+    """Solid, dashed, dotted, and then dashes and dots in ever longer patterns."""
+    if number < 3:
+        return ("-", "--", ":")[number]
+    n_dots, n_dashes = divmod(number - 1, 2)
+    return 0, (5, 1.5) * (n_dashes + 1) + (1, 1.5) * n_dots
+
+
+def labels(names: Iterable[Any], most: int = 30) -> dict[Any, str]:
+    """The label of each name, no two alike."""
+    unique = list(dict.fromkeys(names))
+    return {n: literal(x, most) for n, x in zip(unique, distinct_labels(unique, most), strict=True)}
 
 
 def literal(text: Any, most: int = 40) -> str:
