@@ -1,16 +1,23 @@
 """The pages, in a real browser."""
 
+import csv
+import io
 import os
 import shutil
 from contextlib import contextmanager
+from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from commands import run
 from nwb_files import make_file
 from real_files import ALIGNED
 
 import neo_lv
+from neo_lv._plumbing.text import to_csv
+from neo_lv._report.page import write_page
+from neo_lv._sources.recording import Recording
 
 HOSTILE = "</script><img src=x onerror=alert(1)>{{7*7}}$\\x$"
 
@@ -72,7 +79,7 @@ def test_the_report_on_the_example(browser, example, tmp_path):
             ["What was found", "What was wrong with the input"],
             "Methods",
         )
-        assert page.locator("img").count() == 7 and page.locator("#unit-charts svg").count() == 4
+        assert page.locator("img").count() == 8 and page.locator("#unit-charts svg").count() == 9
         assert_sorts(page)
         page.locator("#units tbody tr").first.click()
         assert (
@@ -126,7 +133,7 @@ def test_a_thousand_units_stay_small(browser, rng, tmp_path):
         "method": "pooled",
     }
     path = neo_lv.report(units, tmp_path / "r.html", align=align)
-    assert path.stat().st_size < 15e6
+    assert path.stat().st_size < 5e6
     with visit(browser, path) as page:
         assert page.locator("#units tbody tr").count() == 1000
 
@@ -140,3 +147,177 @@ def test_a_report_on_next_to_nothing(browser, tmp_path):
     for source in ([], [[1.0]]):
         with visit(browser, neo_lv.report(source, tmp_path / "r.html")) as page:
             assert page.locator("#units tbody tr").count() == len(source)
+
+
+ALIGN = {"events": "trials/cue_time", "window": (-0.5, 1), "bin_size": 0.1}
+
+
+@pytest.fixture(scope="module")
+def aligned(example, tmp_path_factory):
+    return neo_lv.report(example, tmp_path_factory.mktemp("page") / "r.html", align=ALIGN)
+
+
+def shown(page, column=1):
+    return page.locator(f"#units td:nth-child({column})").all_text_contents()
+
+
+def filter_of(page, heading):
+    return page.get_by_label(f"Filter {heading}", exact=True)
+
+
+def downloaded(page, button):
+    with page.expect_download() as download:
+        button.click()
+    return download.value.suggested_filename, download.value.path().read_text(encoding="utf-8")
+
+
+def page_of(table, tmp_path):
+    """Any DataFrame on the page that has no unit charts."""
+    rows, path = neo_lv.classify(neo_lv.measure([])), tmp_path / "table.html"
+    content = {"title": "", "findings": [], "problems": [], "pictures": [], "methods": ""}
+    write_page(path, "survey.html", rows, tables={"Units": table}, most_rows=9999, **content)
+    return path
+
+
+def test_filters_combine_and_the_csv_follows_them(browser, aligned, example):
+    rows = neo_lv.classify(neo_lv.measure(example, columns="location"))
+    wanted = rows.query("firing_type == 'likely random' and location == 'layer 4' and .9 <= lv < 1")
+    assert 0 < len(wanted) < 20
+    with visit(browser, aligned) as page:
+        filter_of(page, "type").select_option("likely random")
+        filter_of(page, "location").select_option("layer 4")
+        filter_of(page, "LV").fill(">=.9 <1")
+        assert shown(page) == list(map(str, wanted.index))
+        assert page.text_content("output") == f"{len(wanted)} of 60 rows"
+        assert page.text_content("#unit-title") == f"Unit {wanted.index[0]}: likely random"
+        name, text = downloaded(page, page.get_by_text("Download CSV"))
+        table = pd.read_csv(io.StringIO(text), index_col="id", float_precision="round_trip")
+        assert name == "units.csv" and table["lv"].to_dict() == wanted["lv"].to_dict()
+        assert "p_change,p_beyond_rate" in text and "lv_uncut" not in table
+        filter_of(page, "LV").fill("0.5-1")
+        assert filter_of(page, "LV").get_attribute("aria-invalid") == "true"
+        filter_of(page, "LV").fill(">9")
+        assert shown(page) == [] and page.locator("#unit-charts svg").count() == 0
+        page.get_by_text("Clear filters").click()
+        assert len(shown(page)) == 60
+
+
+def test_flags_are_explained_once_and_filtered_one_by_one(browser, trains, tmp_path):
+    twice = np.r_[trains[0][0], trains[0]]
+    source = make_file(
+        tmp_path / "a.nwb",
+        [trains[0], twice, np.r_[twice, np.nan]],
+        quality=["good", "mua", "good"],
+        pattern=[3, 2, 1],
+    )
+    added = "--column", "quality", "--column", "pattern"
+    assert run("report", source, "-o", tmp_path / "r.html", *added).exit_code == 0
+    with visit(browser, tmp_path / "r.html") as page:
+        assert page.inner_text("body").count("equal spike times were counted as one spike") == 1
+        for choice, ids in {"duplicates": "12", "without non_finite": "01", "(none)": "0"}.items():
+            filter_of(page, "flags").select_option(choice)
+            assert shown(page) == list(ids)
+        filter_of(page, "flags").select_option("all")
+        filter_of(page, "quality").select_option("good")
+        filter_of(page, "source_pattern").fill("1")
+        assert shown(page) == ["2"]
+
+
+def test_units_with_short_runs_show_the_lv_that_typed_them(browser, rng, tmp_path):
+    periods = np.arange(400)[:, None] + [0, 0.4]
+    with pytest.warns(neo_lv.NeoLVWarning, match="short_runs"):
+        path = neo_lv.report(
+            [np.cumsum(0.001 + rng.gamma(0.5, 0.3, 2600))], tmp_path / "r.html", intervals=periods
+        )
+    with visit(browser, path) as page:
+        assert page.locator("#units th").nth(5).inner_text().strip() == "LV uncut"
+        assert f"median LV of {float(shown(page, 6)[0]):.2f}" in page.inner_text("body")
+
+
+def test_small_p_values_read_and_sort(browser, tmp_path):
+    table = pd.DataFrame({"p_change": [0.5, 2e-9, np.nan, 3.14e-40, 0.0042, 0]})
+    with visit(browser, page_of(table, tmp_path)) as page:
+        page.locator("#units th button").click()
+        assert shown(page) == ["<1e-300", "3.1e-40", "2.0e-9", "0.0042", "0.50", ""]
+        filter_of(page, "p_change").fill(">0 <1e-8")
+        assert shown(page) == ["3.1e-40", "2.0e-9"]
+
+
+def test_the_csv_of_any_table_is_the_command_s(browser, tmp_path):
+    table = pd.DataFrame(
+        {
+            "=name": ["=1+1", " @x", "\t-2", 'a,"b"', "x\ny", HOSTILE, "海馬;=1", None],
+            "long": np.arange(8) + 2**60,
+            "float": [-1.5, np.inf, -np.inf, np.nan, 1e-30, 0, 1, 2],
+            "truth": [True, False] * 4,
+            "lists": [np.arange(n) for n in range(8)],
+        }
+    )
+    with visit(browser, page_of(table, tmp_path)) as page:
+        assert shown(page)[:2] == ["=1+1", " @x"] and shown(page, 2)[1] == str(2**60 + 1)
+        _, text = downloaded(page, page.get_by_text("Download CSV"))
+    cells = list(csv.reader(io.StringIO(text)))
+    assert [row[0] for row in cells[:3]] == ["'=name", "'=1+1", "' @x"]
+    assert cells == list(csv.reader(io.StringIO(to_csv(table, index=False))))
+
+
+def test_a_long_table_comes_in_parts_but_is_filtered_and_saved_whole(browser, tmp_path):
+    table = pd.DataFrame({"name": [f"Unit {i}" for i in range(1500)]})
+    with visit(browser, page_of(table, tmp_path)) as page:
+        assert len(shown(page)) == 1000
+        assert downloaded(page, page.get_by_text("Download CSV"))[1].count("\n") == 1501
+        filter_of(page, "name").fill("unit 1499")
+        assert shown(page) == ["Unit 1499"]
+        page.get_by_text("Clear filters").click()
+        page.get_by_text("Show more").click()
+        assert len(shown(page)) == 1500
+
+
+def test_every_figure_downloads_as_svg_with_text_as_text(browser, aligned):
+    with visit(browser, aligned) as page:
+        files = {}
+        for figure in page.locator("figure").all():
+            page.wait_for_timeout(120)  # Chromium drops downloads beyond ten in a second.
+            files.update([downloaded(page, figure.locator("button"))])
+    assert len(files) == 17 and all(name.endswith(".svg") for name in files)
+    for text in files.values():
+        assert len(ElementTree.fromstring(text).findall(".//{http://www.w3.org/2000/svg}text")) > 4
+
+
+def test_the_table_and_the_charts_are_in_view_together_and_fit_a_phone(browser, aligned):
+    with visit(browser, aligned) as page:
+        page.set_viewport_size({"width": 1366, "height": 650})  # What a browser leaves of 768.
+        page.locator("#explorer").evaluate("box => box.scrollIntoView()")
+        page.locator("#units tbody tr").nth(4).click()
+        page.keyboard.press("ArrowDown")
+        assert page.text_content("#unit-title").startswith("Unit 5:")
+        for part in page.locator("#explorer .scroll, #unit-charts svg").all():
+            box = part.bounding_box()
+            assert box["y"] >= 0 and box["y"] + box["height"] <= 650 and box["height"] > 150
+        page.set_viewport_size({"width": 360, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_raster_on_the_page_has_the_unit_s_spikes(browser, tmp_path):
+    spikes = np.array([0.2, 1.1, 1.25, 1.7, 2.95, 3.5, 4.4])
+    align = {"events": [1, 3], "window": (-0.2, 0.8), "bin_size": 0.5}
+    with visit(browser, neo_lv.report([spikes], tmp_path / "r.html", align=align)) as page:
+        rows = page.evaluate("(c => rasterOf(c.units[0], c).rows)(JSON.parse(curvesScript.text))")
+    assert rows[0] == pytest.approx([-0.2, 0.8, 0.1, 0.25, 0.7], abs=3e-4)
+    assert rows[1] == pytest.approx([-0.2, 0.8, -0.05, 0.5], abs=3e-4)
+
+
+def test_cutoffs_are_stated_once_and_after_the_findings(browser, example, tmp_path):
+    with visit(browser, neo_lv.report(example, tmp_path / "r.html", by="location")) as page:
+        assert page.inner_text("body").count("up to LV") == 2
+        assert page.inner_text("#methods").count("every group: ") == 2
+
+
+def test_a_report_reads_the_spikes_once_and_is_reproducible(
+    example, aligned, tmp_path, monkeypatch
+):
+    read, clean = [], Recording._train
+    monkeypatch.setattr(Recording, "_train", lambda *a: read.append(a[1]) or clean(*a))
+    path = neo_lv.report(example, tmp_path / "r.html", align=ALIGN)
+    assert sorted(read) == list(range(60))
+    assert path.read_bytes() == aligned.read_bytes()

@@ -166,6 +166,13 @@ def clear(file: str, **given: Any) -> None:
 @main.command()
 @click.argument("file")
 @click.option("-o", "--output", required=True, metavar="REPORT.html")
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="NAME",
+    help="Also show this column of the units or their electrodes.",
+)
 @options.typing
 @options.protocol
 @options.align

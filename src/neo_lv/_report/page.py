@@ -9,29 +9,43 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import matplotlib
+import numpy as np
 import pandas as pd
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
+from neo_lv._core.cleaning import FLAGS
 from neo_lv._disk import guard
 from neo_lv._plumbing.text import printable
 from neo_lv._report import wording
+from neo_lv._report.table import table_data
 from neo_lv._version import __version__
 from neo_lv.plot import COLORS
 
 _TEMPLATES = Path(__file__).with_name("templates")
+_SCRIPTS = ("download.js", "table.js", "chart.js", "units.js", "page.js")
+_MOST_VECTOR_POINTS = 500
+# Text stays editable, and with a fixed salt and no date the same figure gives the same bytes.
+_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "neo_lv", "svg.image_inline": True}
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 class Picture(NamedTuple):
     caption: str
-    png: str  # Base64.
+    svg: str  # Base64.
 
 
 def picture(caption: str, draw: Callable[[Any], Any], height: float = 3.6) -> Picture:
     figure, buffer = Figure((5.6, height), layout="constrained"), io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The tables show such names in full.
-        draw(figure.subplots())
-        figure.savefig(buffer, format="png", dpi=150)
+    with warnings.catch_warnings(), matplotlib.rc_context(_SVG):
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser has other fonts.
+        draw(ax := figure.subplots())
+        points = [layer for layer in ax.collections if isinstance(layer, PathCollection)]
+        is_dense = sum(np.size(layer.get_offsets()) // 2 for layer in points) > _MOST_VECTOR_POINTS
+        for layer in points:
+            layer.set_rasterized(is_dense)
+        figure.savefig(buffer, format="svg", dpi=200, metadata=_NO_METADATA)
     return Picture(caption, base64.b64encode(buffer.getvalue()).decode())
 
 
@@ -44,8 +58,8 @@ def write_page(path: Path, template: str, rows: pd.DataFrame, **content: Any) ->
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {"cell": _cell, "printable": printable}
-    script = (_TEMPLATES / "page.js").read_text(encoding="utf-8")
+    environment.filters |= {"table_data": table_data, "printable": printable}
+    script = "\n".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in _SCRIPTS)
     html = environment.get_template(template).render(
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -54,12 +68,8 @@ def write_page(path: Path, template: str, rows: pd.DataFrame, **content: Any) ->
         n_units=len(rows),
         types=wording.type_counts(rows),
         cutoffs=wording.cutoff_lines(rows),
+        flags=wording.flag_counts(rows),
+        meanings=FLAGS,
         **content,
     )
     guard.replace_file(path, html.encode())
-
-
-def _cell(value: Any) -> str:
-    if value is None or value != value:
-        return ""
-    return f"{value:.3f}" if isinstance(value, float) else printable(value)

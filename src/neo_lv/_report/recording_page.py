@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
@@ -14,31 +14,37 @@ from neo_lv import plot
 from neo_lv._analysis.anatomy import compare_groups
 from neo_lv._analysis.classifying import typed_step
 from neo_lv._analysis.histograms import IntervalHistograms, nested_histograms
+from neo_lv._analysis.measuring import beside, carried
 from neo_lv._analysis.responses import Responses, responses_step
+from neo_lv._analysis.results import unit_table
 from neo_lv._analysis.sequences import sequences_step
 from neo_lv._analysis.time_course import TimeResolved, nested_course
 from neo_lv._analysis.widths import widths_of
-from neo_lv._core.firing_types import Model
-from neo_lv._core.lags import HISTOGRAMS
+from neo_lv._core.cleaning import FLAGS
+from neo_lv._core.firing_types import UNCLASSIFIED, Model
 from neo_lv._core.measures import DEFAULT_MEASURES
 from neo_lv._errors import InputError, NeoLVError, collected_warnings, warn
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import span_seconds
-from neo_lv._report import wording
+from neo_lv._report import unit_views, wording
+from neo_lv._report.curves import curves, most_spikes
 from neo_lv._report.page import Picture, picture, write_page
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
-from neo_lv._sources.recording import Recording, Step, together
+from neo_lv._sources.recording import Recording, Step, each, together
+from neo_lv._sources.tables import flagged
 from neo_lv._types import Spikes
 from neo_lv.plot._population import draw_rasters, stretches_step
+from neo_lv.plot._values import typed_lv
 
-_MOST_BINS_DRAWN = 400
 _MOST_GROUPS_DRAWN = 30
 _HEADINGS = {
     "firing_type": "type",
     "firing_type_confidence": "confidence",
     "lv": "LV",
     "lv_se": "SE",
+    "lv_uncut": "LV uncut",
+    "lv_sequences": "LV sequences",
     "ir": "IR",
     "cv": "CV",
     "cv2": "CV2",
@@ -47,7 +53,8 @@ _HEADINGS = {
     "firing_rate": "rate (Hz)",
     "n_isi": "intervals",
     "pattern": "pattern",
-    "p_change": "p, change",
+    "p_change": "p change",
+    "p_beyond_rate": "p beyond rate",
     "isi_flags": "flags",
 }
 
@@ -61,12 +68,14 @@ def report(
     by: str | None = None,
     fit_on: Any = None,
     protocol: str | None = None,
+    columns: str | Iterable[str] = (),
     **reading: Unpack[Reading],
 ) -> Path:
     """Analyse a recording and write the outcome as one HTML page that works offline.
 
     The source is only read. `align` holds the options of `time_resolved`, and adds the responses
-    and each unit's time course. The other arguments are those of `annotate`. Returns the path.
+    and each unit's time course. `columns` adds columns of the units or their electrodes to the
+    table, as in `measure`. The other arguments are those of `annotate`. Returns the path.
     """
     path = Path(output)
     if path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir():
@@ -77,12 +86,17 @@ def report(
         )
         group = by or ("location" if _has_column(recording, "location") else None)
         typing = {"model": model, "by": by, "fit_on": fit_on, "protocol": protocol}
+        added = carried(recording, columns) | carried(recording, group or ())
         found = _analyse(recording, [group] if group else [], typing, align)
         pictures = list(_pictures(recording, found, group))
     rows, histograms, course = found.rows, found.histograms, found.course
     problems = list(dict.fromkeys(problems))
     for problem in problems:
         warn(problem)
+    # The page explains the flags in a list of their own.
+    explained = tuple(f"{FLAGS[flag]}." for flag in wording.flag_counts(rows))
+    problems = [problem for problem in problems if not problem.endswith(explained)]
+    table = _table(found, added)
     write_page(
         path,
         "recording.html",
@@ -91,8 +105,10 @@ def report(
         findings=list(_findings(rows, group, course)),
         problems=[problem.removeprefix(f"{recording.name}: ") for problem in problems],
         pictures=pictures,
-        table=_table(rows, group, histograms, course),
-        curves=_curves(histograms, course),
+        table=table,
+        headings=_HEADINGS,
+        added=[name for name in table if name not in _HEADINGS],
+        curves=curves(histograms, found.rasters, found.sessions, course),
         methods=wording.methods(rows, histograms, course),
     )
     return path
@@ -103,6 +119,8 @@ class _Found(NamedTuple):
     histograms: IntervalHistograms
     sequences: pd.DataFrame
     stretches: list[np.ndarray]
+    sessions: list[unit_views.Session]
+    rasters: list[unit_views.Raster]
     course: TimeResolved | None = None
     responses: Callable[[np.ndarray], Responses] | None = None
 
@@ -115,11 +133,19 @@ def _analyse(
         nested_histograms(recording, {}),
         sequences_step(recording, measures="lv", max_sequences=30),
         stretches_step(50),
+        each(unit_views.session),
     ]
-    if align is not None:
+    n_spikes = most_spikes(len(recording))
+    if align is None:
+        steps.append(unit_views.stretch_rasters(n_spikes))
+    else:
         trials, course = nested_course(recording, align)
         span = span_seconds(align["window"], "window")
-        steps += [course, responses_step(trials, span, min(0.02, span[1] - span[0]))]
+        steps += [
+            unit_views.trial_rasters(trials, span, n_spikes),
+            course,
+            responses_step(trials, span, min(0.02, span[1] - span[0])),
+        ]
     return _Found(*recording.run(together(*steps)))
 
 
@@ -131,9 +157,9 @@ def _has_column(recording: Recording, name: str) -> bool:
 
 
 def _findings(rows: pd.DataFrame, group: str | None, course: TimeResolved | None) -> Iterator[str]:
-    typed = rows[rows["firing_type"] != "unclassified"]
+    typed = rows[rows["firing_type"] != UNCLASSIFIED]
     if len(typed):
-        low, median, high = typed["lv"].quantile([0.25, 0.5, 0.75])
+        low, median, high = np.nanquantile(typed_lv(typed), [0.25, 0.5, 0.75])
         yield f"Typed units have a median LV of {median:.2f} (quartiles {low:.2f} and {high:.2f})."
     fits = rows.attrs["typing"]
     if len(fits) == 1 and fits[0]["mixture"]:
@@ -143,8 +169,8 @@ def _findings(rows: pd.DataFrame, group: str | None, course: TimeResolved | None
     if group and typed[group].replace("", None).nunique() > 1:
         p = compare_groups(typed, group, measure="lv_uncut")["p_value"]
         yield (
-            f"LV by {group}: p = {p['kruskal']:.2g} (Kruskal-Wallis), and "
-            f"p = {p['ancova_log']:.2g} allowing for log firing rate (ANCOVA)."
+            f"LV by {group}: {wording.p_value(p['kruskal'])} (Kruskal-Wallis), and "
+            f"{wording.p_value(p['ancova_log'])} allowing for log firing rate (ANCOVA)."
         )
     if course is not None:
         p_change = course.p_change[~np.isnan(course.p_change)]
@@ -153,6 +179,12 @@ def _findings(rows: pd.DataFrame, group: str | None, course: TimeResolved | None
             f"{np.sum(p_change < 0.05)} of the {len(p_change)} units that could be tested; "
             f"chance alone would give up to {0.05 * len(p_change):.0f}."
         )
+        beyond = course.p_beyond_rate[course.p_change < 0.05]
+        if np.isfinite(beyond).any():
+            yield (
+                f"In {np.sum(beyond < 0.05)} of those {len(beyond)}, the change is more than the "
+                "change of rate explains (p beyond rate < 0.05). That test has less power."
+            )
 
 
 def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterator[Picture]:
@@ -164,10 +196,11 @@ def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterato
         "CV against LV. A changing rate lifts a unit above the curve.",
         lambda ax: plot.cv_against_lv(rows, ax=ax),
     )
-    if (rows["firing_type"] != "unclassified").any():
+    if (rows["firing_type"] != UNCLASSIFIED).any():
         yield picture(
             "Up to 50 intervals in a row, from units of each type in order of LV.",
             lambda ax: draw_rasters(found.stretches, rows, 6, ax),
+            3.8,
         )
     if (cuts["sequence"] == 1).sum() >= 3:
         yield picture(
@@ -178,7 +211,7 @@ def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterato
     if group and 1 < (n_groups := rows[group].nunique()) <= _MOST_GROUPS_DRAWN:
         yield picture(
             f"LV by {group}, with median and quartiles.",
-            lambda ax: plot.lv_by_group(rows, group, ax=ax),
+            lambda ax: plot.lv_by_group(rows.assign(lv=typed_lv(rows)), group, ax=ax),
             max(3.6, 0.25 * n_groups),
         )
     try:
@@ -195,44 +228,20 @@ def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterato
         yield picture(
             "Population response of each type, with its 95% band.", lambda ax: by_type.plot(ax=ax)
         )
+    if (course := found.course) and np.isfinite(course.values).any():
+        measure, level = course.annotations["measure"], course.annotations["confidence_level"]
+        yield picture(
+            f"{measure.upper()} around the event: each type's mean, with its {level:.0%} band.",
+            lambda ax: plot.population(course, by=rows["firing_type"].to_numpy(), ax=ax),
+        )
 
 
-def _table(
-    rows: pd.DataFrame,
-    group: str | None,
-    histograms: IntervalHistograms,
-    course: TimeResolved | None,
-) -> pd.DataFrame:
-    table = rows.assign(pattern=histograms.features()["pattern"].to_numpy())
-    if course is not None:
-        table["p_change"] = course.p_change
-    headings = _HEADINGS | ({group: group} if group else {})
-    return (
-        table[[name for name in headings if name in table]]
-        .rename(columns=headings)
-        .reset_index(allow_duplicates=True)
-    )
-
-
-def _curves(histograms: IntervalHistograms, course: TimeResolved | None) -> dict[str, Any]:
-    """The numbers that the page's script draws a unit from: far smaller than a picture of each."""
-    curves = {name: getattr(histograms, name).tolist() for name in HISTOGRAMS}
-    curves["lag"] = _rounded(1000 * histograms.edges.magnitude, 3)
-    curves["selected"] = 1000 * histograms.annotations["selected_time"]
-    if course is not None:
-        drawn = slice(None, None, -(-len(course.times) // _MOST_BINS_DRAWN))
-        curves["course"] = {
-            "measure": course.annotations["measure"].upper(),
-            "time": _rounded(course.times.magnitude[drawn], 6),
-            "rate": _rounded(course.rate.magnitude[:, drawn], 1),
-            **{
-                n: _rounded(getattr(course, n)[:, drawn], 2)
-                for n in ("values", "ci_low", "ci_high")
-            },
-        }
-    return curves
-
-
-def _rounded(values: np.ndarray, digits: int) -> list[Any]:
-    """With None for NaN, which JSON lacks."""
-    return np.ma.masked_invalid(values.round(digits)).tolist()
+def _table(found: _Found, added: dict[str, np.ndarray]) -> pd.DataFrame:
+    rows = found.rows.assign(pattern=found.histograms.features()["pattern"].to_numpy())
+    if not flagged(rows, "short_runs").any():
+        rows = rows.drop(columns="lv_uncut")
+    if found.course is not None:
+        rows = rows.assign(p_change=found.course.p_change, p_beyond_rate=found.course.p_beyond_rate)
+    ours = {name: rows[name].to_numpy() for name in _HEADINGS if name in rows}
+    table = unit_table(rows.index.to_numpy(), beside(ours, added), {})
+    return table.reset_index(allow_duplicates=True)

@@ -22,7 +22,6 @@ def write_survey_page(
     path: Path, units: pd.DataFrame, failures: pd.DataFrame, notes: list[str]
 ) -> None:
     typed = units[units["firing_type"] != UNCLASSIFIED]
-    flags = wording.flag_counts(units)
     write_page(
         path,
         "survey.html",
@@ -34,7 +33,6 @@ def write_survey_page(
                 f"{count:,} {status}: see the table below"
                 for status, count in failures["status"].value_counts().items()
             ),
-            *(f"{count:,} units are flagged {flag}" for flag, count in flags.items()),
             *notes[:50],
         ],
         pictures=list(_pictures(units, typed)),

@@ -1,0 +1,40 @@
+"""What the report keeps of each unit's spikes."""
+
+import numpy as np
+import pytest
+
+import neo_lv
+from neo_lv._core.cleaning import clean, merged
+from neo_lv._report.unit_views import session, stretch_rasters
+
+
+def test_lv_along_the_session_shows_a_drift_and_a_silence(rng):
+    regular = np.cumsum(rng.gamma(4, 0.025, 2000))
+    bursty = 400 + np.cumsum(1e-4 + rng.gamma(0.5, 0.2, 2000))
+    found = session(0, clean(np.r_[regular, bursty]))
+    assert found.lv[:7].mean() == pytest.approx(1 / 3, abs=0.05)
+    assert found.lv[-7:].mean() == pytest.approx(1.5, abs=0.1)
+    assert np.isnan(found.lv[12]) and found.rate[12] == 0
+
+
+def test_a_single_block_has_the_unit_s_own_lv_and_error(trains):
+    found, row = session(0, clean(trains[1][:150])), neo_lv.measure(trains[1][:150]).iloc[0]
+    assert found.lv == pytest.approx([row["lv"]])
+    assert found.lv_se == pytest.approx([row["lv_se"]], rel=0.02)
+
+
+def test_the_rate_counts_observed_time_and_segments_follow_each_other():
+    observed = np.arange(100.0)[:, None] + [0, 0.5]
+    part = clean(np.arange(0.025, 100, 0.05), wanted=observed)
+    found = session(0, merged([part, part]))
+    assert found.span == pytest.approx((0, 199), abs=0.1)
+    assert found.rate == pytest.approx(20, rel=0.03)
+
+
+@pytest.mark.parametrize("most", [40, 600, 3000])
+def test_a_raster_is_bounded_and_skips_no_spike_within_a_row(most):
+    raster = stretch_rasters(most).visit(0, clean(np.arange(50_000) / 8))
+    assert most / 4 < sum(len(row.times) for row in raster.rows) <= most
+    assert raster.rows[0].label == 0 and raster.rows[-1].label > 6000
+    for row in raster.rows:
+        assert np.array_equal(row.times, np.arange(8 * row.stop + 1) / 8)
