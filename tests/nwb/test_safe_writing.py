@@ -1,6 +1,5 @@
 """Cut, starve and interrupt the write at each of its steps; nothing may be lost."""
 
-import errno
 import itertools
 import os
 import shutil
@@ -8,13 +7,13 @@ import signal
 import subprocess
 import sys
 import warnings
-from contextlib import contextmanager
 from functools import partial
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from faults import STEPS, at_step, full_disk, killed_at
 from nwb_files import contents, everything, make_file, read
 
 import neo_lv
@@ -22,48 +21,7 @@ from neo_lv import NeoLVError, NeoLVWarning
 from neo_lv._disk import guard
 from neo_lv._nwb.hdf5 import commit, overlay
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and POSIX signals")
-
-STEPS = ("write", "fsync", "replace", "unlink", "ftruncate", "mkdir", "rmdir")
 SECOND_RUN = {"measures": ["lv", "mean_isi"], "intervals": (0, 20)}
-
-
-@contextmanager
-def at_step(n, trouble, steps=STEPS):
-    """Call `trouble` before the nth call that changes the disk; a write gets halfway first."""
-    counter, struck = itertools.count(), []
-
-    def wrap(name, call):
-        def wrapped(*args, **kwargs):
-            if not (name == "mkdir" and os.path.isdir(args[0])) and next(counter) == n:
-                struck.append(name)
-                if name == "write":
-                    done = call(args[0], args[1][: len(args[1]) // 2])
-                    trouble()
-                    return done
-                trouble()
-            return call(*args, **kwargs)
-
-        return wrapped
-
-    with pytest.MonkeyPatch.context() as patch:
-        for name in steps:
-            patch.setattr(os, name, wrap(name, getattr(os, name)))
-        yield struck
-
-
-def killed_at(n, action, steps=STEPS):
-    """Run in a child that gets SIGKILL at step n. False if it finished first."""
-    if (child := os.fork()) == 0:
-        try:
-            with at_step(n, lambda: os.kill(os.getpid(), signal.SIGKILL), steps):
-                action()
-            os._exit(0)
-        finally:
-            os._exit(1)
-    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    assert status in (0, -signal.SIGKILL)
-    return status != 0
 
 
 @pytest.fixture(params=["a.nwb", "a.nwb annotated", "a.nwb.zarr annotated"])
@@ -144,10 +102,6 @@ def test_kill_during_the_repair(fresh, tmp_path):
     assert n > 2
 
 
-def full_disk():
-    raise OSError(errno.ENOSPC, "No space left on device")
-
-
 @pytest.mark.parametrize(
     ("trouble", "error"),
     [(full_disk, NeoLVError), (lambda: signal.raise_signal(signal.SIGINT), KeyboardInterrupt)],
@@ -173,7 +127,7 @@ def test_an_error_at_each_step_leaves_every_byte(trouble, error, fresh):
 
 
 def test_a_disk_that_really_has_no_room(path):
-    import resource
+    resource = pytest.importorskip("resource", reason="Windows has no limit on a file's size")
 
     before, limits = everything(path.parent), resource.getrlimit(resource.RLIMIT_FSIZE)
     neo_lv.annotate(path, dry_run=True)
@@ -197,8 +151,8 @@ def test_a_disk_that_really_has_no_room(path):
     ],
 )
 def test_a_file_open_elsewhere_is_refused(opening, path):
-    if ("locking" in opening or "rb" in opening) and sys.platform != "linux":
-        pytest.skip("only Linux tells of programs that take no lock")
+    if ("locking" in opening or "rb" in opening) and sys.platform not in ("linux", "win32"):
+        pytest.skip("only Linux and Windows tell of programs that take no lock")
     code = f"import h5py, sys; p = sys.argv[1]; f = {opening}; print(flush=True); sys.stdin.read()"
     with subprocess.Popen([sys.executable, "-c", code, path], stdin=-1, stdout=-1) as holder:
         holder.stdout.readline()
@@ -209,6 +163,7 @@ def test_a_file_open_elsewhere_is_refused(opening, path):
     neo_lv.annotate(path)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="HDF5 takes no lock on Windows")
 def test_the_lock_alone_suffices(path, monkeypatch):
     monkeypatch.setattr(guard, "_holder", lambda *_: None)
     with h5py.File(path), pytest.raises(PermissionError, match="in use"):

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -74,34 +73,42 @@ def check_output(output: Path, overwrite: bool) -> None:
 @contextmanager
 def draft_copy(source: str | os.PathLike, output: Path) -> Iterator[Path]:
     """A complete copy to work on, which becomes `output` only if all goes well."""
-    with guard.writing(output):
-        folder = Path(tempfile.mkdtemp(prefix=".neo_lv-", dir=output.parent))
-        try:
-            draft = folder / output.name
-            (_download if is_remote(source) else _copy)(os.fspath(source), draft)
-            yield draft
-            if output.is_file() and draft.is_file():
-                shutil.copymode(output, draft)
-            os.replace(draft, output)
-            guard.sync_folder(output.parent)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+    with guard.writing(output), guard.scratch_folder(output.parent) as folder:
+        draft = folder / output.name
+        (_download if is_remote(source) else _copy)(os.fspath(source), draft)
+        yield draft
+        if output.is_file() and draft.is_file():
+            shutil.copymode(output, draft)
+        guard.replace(draft, output)
+        guard.sync_folder(output.parent)
 
 
 def _copy(source: str, draft: Path) -> None:
     path = local_path(source)
-    if path in draft.parents:
+    if any(map(path.samefile, draft.parents)):  # On macOS a resolved path keeps its spelling.
         raise InputError(f"{source}: the output cannot lie inside the store. Name another place.")
     with open_nwb(source):  # Repairs it first, and keeps writers out meanwhile.
         if path.is_file():
             shutil.copyfile(path, draft)
             return
         # Not copytree, which would make the copy of a read-only store read-only.
-        for folder, _, files in os.walk(path, followlinks=True):
-            place = draft / Path(folder).relative_to(path)
-            place.mkdir()
+        for folder, folders, files in os.walk(path, followlinks=True):
+            folders[:] = [name for name in folders if name != guard.LOCK]
+            inside = Path(folder).relative_to(path)
+            _vacant(draft, inside, source).mkdir()
             for name in files:
-                shutil.copyfile(Path(folder, name), place / name)
+                shutil.copyfile(Path(folder, name), _vacant(draft, inside / name, source))
+
+
+def _vacant(draft: Path, key: Path, source: str) -> Path:
+    """The place of a key in the copy, where no other key may have landed."""
+    if (draft / key).exists():
+        raise InputError(
+            f"{source}: {key.as_posix()!r} differs only by case from another name in the store, "
+            "and the output's disk takes them for one. Name an output on a disk that tells case "
+            "apart."
+        )
+    return draft / key
 
 
 def _download(source: str, draft: Path) -> None:
@@ -114,5 +121,5 @@ def _download(source: str, draft: Path) -> None:
     for key in Hierarchy(remote).keys():  # noqa: SIM118  (no mapping)
         if (data := remote.get(key)) is not None:
             (draft / key).parent.mkdir(parents=True, exist_ok=True)
-            (draft / key).write_bytes(data)
+            _vacant(draft, Path(key), remote.name).write_bytes(data)
     remote.confirm()

@@ -35,7 +35,7 @@ def write_outputs(
     replace_file(output / "typing.json", json.dumps(units.attrs, indent=2).encode())
     fits = units.attrs["typing"]
     with guard.writing(output):
-        (output / "model.json").unlink(missing_ok=True)
+        guard.unlink(output / "model.json")
     if len(fits) == 1 and fits[0]["mixture"]:
         Mixture(**fits[0]["mixture"]).save(output / "model.json")
     write_survey_page(output / "report.html", units, failures, notes)

@@ -33,18 +33,23 @@ def commit(path: Path, descriptor: int, overlay: Overlay, allow_stop: Callable[[
     proof = witnesses(descriptor, overlay.old_size, pages)
     undo = Undo(overlay.old_size, overlay.size, digest(tail), proof, pages)
     try:
-        _draft_path(path).unlink(missing_ok=True)
+        guard.unlink(_draft_path(path))
         # It holds pieces of the file, so it is no more readable than the file is.
         guard.write_durably(_draft_path(path), undo.to_bytes(), path.stat().st_mode & 0o666)
-        os.replace(_draft_path(path), undo_path(path))
+        guard.replace(_draft_path(path), undo_path(path))
         guard.sync_folder(path.parent)
         guard.write_at(descriptor, overlay.old_size, tail)
-        os.fsync(descriptor)
+        guard.sync(descriptor)
         for offset, _, new in pages:
             guard.write_at(descriptor, offset, new)
-        os.fsync(descriptor)
+        guard.sync(descriptor)
+        if undo.state_of(descriptor) != "finished":
+            raise FileError(
+                f"{path} did not read back as it was written, so the write was given up. Make "
+                "sure that no other program is changing the file, and run this again."
+            )
         allow_stop()
-        undo_path(path).unlink()
+        guard.unlink(undo_path(path), missing_ok=False)
     except BaseException:
         _roll_back(path, descriptor, undo)
         raise
@@ -55,9 +60,10 @@ def commit(path: Path, descriptor: int, overlay: Overlay, allow_stop: Callable[[
 
 def repair(path: Path) -> None:
     """Undo a commit that was cut off. An undo file that does not fit is never applied."""
+    guard.drop_stale_lock(path)
     if os.path.lexists(_draft_path(path)):  # Left by a commit that had not touched the file yet.
         with contextlib.suppress(OSError), guard.exclusive(path):
-            _draft_path(path).unlink()
+            guard.unlink(_draft_path(path))
     if not os.path.lexists(undo_path(path)):
         return
     try:
@@ -68,7 +74,7 @@ def repair(path: Path) -> None:
                 _roll_back(path, descriptor, undo)
                 warn(f"{path}: an interrupted write was undone; the file is as it was before.")
             elif state == "finished":
-                undo_path(path).unlink()
+                guard.unlink(undo_path(path))
             elif os.path.lexists(undo_path(path)):
                 warn(_foreign(path))
     except AccessError:
@@ -102,9 +108,9 @@ def _roll_back(path: Path, descriptor: int, undo: Undo) -> None:
     for offset, old, _ in undo.pages:
         if read_at(descriptor, offset, len(old)) != old:  # A full disk may refuse even this write.
             guard.write_at(descriptor, offset, old)
-    os.fsync(descriptor)
+    guard.sync(descriptor)
     os.ftruncate(descriptor, undo.old_size)
-    os.fsync(descriptor)
-    _draft_path(path).unlink(missing_ok=True)
-    undo_path(path).unlink(missing_ok=True)
+    guard.sync(descriptor)
+    guard.unlink(_draft_path(path))
+    guard.unlink(undo_path(path))
     guard.sync_folder(path.parent)
