@@ -80,11 +80,24 @@ def to_remove(
     prefix: str | None,
     overwrite: bool,
     where: str,
+    *,
+    ignore_case: bool = False,
 ) -> list[str]:
-    """What must go before `names` are stored: our last run with this prefix, and namesakes."""
+    """What must go before `names` are stored: our last run with this prefix, and namesakes.
+
+    Columns that are files need `ignore_case`, on every system, as folders get copied.
+    """
     ours = [n for n, stamp in stamps(descriptions, where).items() if prefix in (None, stamp.prefix)]
     # Readers would take a dataset called lv_index for the index of our lv.
     claimed = {name + suffix for name in names for suffix in ("", "_index", "_index_index")}
+    folded = {name.casefold() for name in claimed} if ignore_case else set()
+    twins = [name for name in descriptions if name.casefold() in folded and name not in claimed]
+    if twins:  # Not even with overwrite, as whoever asks for that does not mean these.
+        raise InputError(
+            f"{where}: {listing(twins)} differs only by case from a column to be stored, and on "
+            "Windows and macOS the two would be one file. Keep both with --prefix (prefix=), or "
+            "with another prefix."
+        )
     foreign = [name for name in descriptions if name in claimed and name not in ours]
     if foreign and not overwrite:
         raise InputError(

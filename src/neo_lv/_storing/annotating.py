@@ -10,6 +10,8 @@ from neo_lv._analysis.sequences import protocol_name
 from neo_lv._core.arrays import Seed
 from neo_lv._core.firing_types import Model, model_rule
 from neo_lv._errors import InputError
+from neo_lv._nwb.zarr.reading import ZarrNode
+from neo_lv._sources.from_nwb import NwbRecording
 from neo_lv._sources.opening import Reading, nested_options
 from neo_lv._sources.recording import Recording
 from neo_lv._stamps import Change, Column, check_prefix, to_remove
@@ -87,7 +89,7 @@ def annotate(
 
     def check(recording: Recording) -> None:
         new = [prefix + name for name in names]
-        to_remove(recording.descriptions(), new, prefix, overwrite, recording.name)
+        _to_remove(recording, new, prefix, overwrite)
 
     def plan(recording: Recording) -> Change:
         nonlocal rows
@@ -147,8 +149,16 @@ def _change(
     recording: Recording, columns: list[Column], prefix: str | None, overwrite: bool
 ) -> Change:
     names = [column.name for column in columns]
-    remove = to_remove(recording.descriptions(), names, prefix, overwrite, recording.name)
-    return Change(remove, columns, prefix)
+    return Change(_to_remove(recording, names, prefix, overwrite), columns, prefix)
+
+
+def _to_remove(
+    recording: Recording, names: list[str], prefix: str | None, overwrite: bool
+) -> list[str]:
+    are_files = isinstance(recording, NwbRecording) and isinstance(recording.table.node, ZarrNode)
+    return to_remove(
+        recording.descriptions(), names, prefix, overwrite, recording.name, ignore_case=are_files
+    )
 
 
 def stored_names(measured: list[str], by_sequences: bool) -> list[str]:

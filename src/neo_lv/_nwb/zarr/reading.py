@@ -8,6 +8,7 @@ import contextlib
 import json
 import lzma
 import math
+import os
 import zlib
 from collections.abc import Iterator
 from functools import cached_property
@@ -17,6 +18,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from neo_lv._disk.guard import other_cases
 from neo_lv._errors import FileError, InputError, NeoLVError
 from neo_lv._nwb.node import Node
 from neo_lv._nwb.zarr import codecs
@@ -39,15 +41,27 @@ class Store(Protocol):
 class FolderStore:
     def __init__(self, root: Path, name: str) -> None:
         self.root, self.name = root, name
+        self._listings: dict[Path, set[str]] = {}
 
     def get(self, key: str) -> bytes | None:
         path = self.root / key
         if path.is_symlink() and not path.exists():
             raise FileError(f"{path}: a link to nothing. If it is annexed, run `datalad get`.")
-        return path.read_bytes() if path.is_file() else None
+        return path.read_bytes() if path.is_file() and self._is_spelled(key) else None
 
     def folders(self, path: str) -> list[str] | None:
         return sorted(item.name for item in (self.root / path).iterdir() if item.is_dir())
+
+    def _is_spelled(self, key: str) -> bool:
+        """Asked for units/cv, Windows and macOS hand out units/CV."""
+        folder = self.root
+        for name in Path(key).parts:
+            if folder not in self._listings:
+                self._listings[folder] = set(os.listdir(folder))
+            if name not in self._listings[folder] and other_cases(name, self._listings[folder]):
+                return False
+            folder /= name
+        return True
 
 
 def is_store(path: Path) -> bool:
