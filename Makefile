@@ -3,13 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench papers methods calibration
+.PHONY: demo test test-wine lint docs bench papers methods calibration
 
 demo: $(VENV)/.installed
 	$(BIN)/neo-lv demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# On Windows Python. Pass arguments to pytest with ARGS="tests/nwb -x".
+test-wine: | $(BIN)/uv
+	PATH="$(abspath $(BIN)):$$PATH" .ci/wine $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
