@@ -1,3 +1,4 @@
+import contextlib
 import os
 import socket
 from pathlib import Path
@@ -57,6 +58,15 @@ def trains(rng):
 @pytest.fixture
 def path(tmp_path, trains):
     return make_file(tmp_path / "units.nwb", trains)
+
+
+@pytest.fixture
+def symlinks(tmp_path_factory):
+    link = tmp_path_factory.mktemp("probe") / "link"
+    with contextlib.suppress(OSError):
+        link.symlink_to(__file__)
+    if not link.is_symlink():
+        pytest.skip("symbolic links need a privilege on Windows, and Wine makes none")
 
 
 @pytest.fixture(scope="session")

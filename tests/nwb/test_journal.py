@@ -225,7 +225,7 @@ with guard.exclusive(folder):
 """
 
 
-def test_another_process_is_respected_until_it_is_killed(folder, any_locks, monkeypatch):
+def test_another_process_is_respected_until_it_is_killed(folder, any_locks):
     old, command = everything(folder), [sys.executable, "-c", PAUSED_WRITER, folder]
     with subprocess.Popen(command, stdin=-1, stdout=-1) as writer:
         assert writer.stdout.readline()
@@ -234,8 +234,6 @@ def test_another_process_is_respected_until_it_is_killed(folder, any_locks, monk
         assert (folder / "created").exists()
         writer.kill()
         writer.wait()
-    if sys.platform == "win32" and guard._lock.__name__ != "_lock":
-        monkeypatch.setattr(guard, "LEASE", 0)  # Without locks, only time tells there.
     with pytest.warns(NeoLVWarning, match="was undone"):
         journal.repair(folder)
     assert everything(folder) == old

@@ -200,11 +200,14 @@ def test_read_only_file_or_folder(path, tmp_path):
     neo_lv.annotate(tmp_path / "copy.nwb")
     path.chmod(0o644)
     tmp_path.chmod(0o555)
-    refused(path, "folder is read-only.*--output", PermissionError)
+    if sys.platform == "win32":  # Where the mark means nothing for a folder.
+        neo_lv.annotate(path)
+    else:
+        refused(path, "folder is read-only.*--output", PermissionError)
     tmp_path.chmod(0o755)
 
 
-def test_git_annex_links(path, tmp_path):
+def test_git_annex_links(path, tmp_path, symlinks):
     content = tmp_path / ".git/annex/objects/ab/SHA256E-s1--0.nwb"
     content.parent.mkdir(parents=True)
     path.rename(content)

@@ -110,9 +110,9 @@ def test_outputs_of_another_case_replace_nothing(folding, path, tmp_path, trains
 def test_a_copy_never_merges_two_cases(folding, tmp_path, trains, monkeypatch):
     store, walk = make_file(tmp_path / "a.nwb.zarr", trains), os.walk
 
-    def with_twins(*arguments, **options):
-        for folder, folders, files in walk(*arguments, **options):
-            yield folder, folders, [*files, *map(str.upper, files)]
+    def with_twins(top, *arguments, **options):
+        for folder, folders, files in walk(top, *arguments, **options):
+            yield folder, folders, [*files, *map(str.upper, files)] if top == store else files
 
     monkeypatch.setattr(os, "walk", with_twins)
     with pytest.raises(ValueError, match="only by case"):

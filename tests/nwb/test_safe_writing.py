@@ -181,13 +181,14 @@ def test_a_file_that_changes_while_it_is_measured(path, monkeypatch):
         neo_lv.annotate(path)
 
 
-def test_permissions_and_links_survive(path, tmp_path):
+def test_permissions_and_links_survive(path, tmp_path, symlinks):
     (tmp_path / "soft.nwb").symlink_to(path)
     os.link(path, tmp_path / "hard.nwb")
     path.chmod(0o640)
+    mode = path.stat().st_mode  # Windows keeps less of it.
     neo_lv.annotate(tmp_path / "soft.nwb")
     assert (tmp_path / "soft.nwb").is_symlink() and path.samefile(tmp_path / "hard.nwb")
-    assert path.stat().st_mode & 0o777 == 0o640 and "lv" in units_of(path)
+    assert path.stat().st_mode == mode and "lv" in units_of(path)
 
 
 def test_the_work_follows_the_table_not_the_file(path, monkeypatch):

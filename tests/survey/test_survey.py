@@ -194,7 +194,7 @@ def test_a_dask_cluster_that_loses_a_worker(folder, survey, archive, tmp_path):
         def kill_one_midway():
             with lock:
                 if len(archive.requests) > 7 and len(pids) == 2:
-                    os.kill(pids.pop(), signal.SIGKILL)
+                    os.kill(pids.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
         archive.before_read = kill_one_midway
         assert (
@@ -232,7 +232,7 @@ def test_a_killed_survey_resumes(folder, survey, archive, tmp_path):
         while len(list(cache.glob("[!.]*"))) < 2:
             assert process.poll() is None
             time.sleep(0.01)
-        os.killpg(process.pid, signal.SIGKILL)
+        process.kill() if sys.platform == "win32" else os.killpg(process.pid, signal.SIGKILL)
     release.set()
     resumed = survey(urls)
     assert 2 <= resumed.n_resumed < 6

@@ -122,7 +122,7 @@ def _is_live(claim: Path, owner: re.Match[str], ours: Path) -> bool:
         if owner["host"] == _host():
             if _is_locked(ours):  # So locks work here, and that one ended with its process.
                 return False
-            if sys.platform != "win32":
+            if sys.platform != "win32":  # There, signal 0 is Ctrl-C.
                 return _is_running(int(owner["process"]))
         return time.time() - claim.stat().st_mtime < LEASE
     except FileNotFoundError:
@@ -138,6 +138,8 @@ def _is_running(process: int) -> bool:
 
 
 def _is_locked(path: Path) -> bool:
+    if sys.platform == "win32":  # Its owner keeps it open, and that shows on any drive.
+        return _is_open(path)
     # NFS locks only what is open for writing, and another user's claim cannot be.
     with _locked(path, os.O_RDWR if os.access(path, os.W_OK) else os.O_RDONLY) as (_, is_free):
         return not is_free
@@ -181,11 +183,11 @@ def _unlock(descriptor: int) -> None:
 def _holder(path: Path) -> str | None:
     """Who has the path open. Linux and Windows can tell, also of programs that take no lock."""
     if sys.platform == "win32":
-        try:
-            _patiently(lambda: _open_unshared(path))
-        except PermissionError:
-            return "this or another program"
-        return None
+        for pause in PAUSES:
+            if not _is_open(path):
+                return None
+            time.sleep(pause)  # It may be only a virus scanner.
+        return "this or another program"
     name, me = str(path), str(os.getpid())
     for process in filter(str.isdecimal, _entries("/proc")):
         for descriptor in _entries(f"/proc/{process}/fd"):
@@ -198,16 +200,16 @@ def _holder(path: Path) -> str | None:
 
 if sys.platform == "win32":
 
-    def _open_unshared(path: Path) -> None:
-        """Fails for a file that anybody has open. Those in a folder just refuse to be moved."""
+    def _is_open(path: Path) -> bool:
+        """Whether anybody has a file open. Of a folder, Windows does not tell."""
         generic_read, open_existing, sharing_violation = 0x80000000, 3, 32
         kernel = ctypes.WinDLL("kernel32", use_last_error=True)
         kernel.CreateFileW.restype = ctypes.c_ssize_t
         handle = kernel.CreateFileW(str(path), generic_read, 0, None, open_existing, 0, None)
-        if handle != -1:
-            kernel.CloseHandle(ctypes.c_ssize_t(handle))
-        elif ctypes.get_last_error() == sharing_violation:
-            raise ctypes.WinError(sharing_violation)
+        if handle == -1:
+            return ctypes.get_last_error() == sharing_violation
+        kernel.CloseHandle(ctypes.c_ssize_t(handle))
+        return False
 
 
 def _entries(folder: str) -> list[str]:

@@ -26,8 +26,10 @@ def check_is_own(root: Node, table: Node) -> None:
     if isinstance(root, Hdf5Node) and isinstance(table, Hdf5Node):
         owner: h5py.File = table.item.file
         if owner != root.item.file:
+            name = owner.filename
+            owner.close()  # Or the traceback keeps it open, and it cannot be annotated either.
             raise AccessError(
-                f"{table.where} is an external link into {owner.filename}, and neo_lv does not "
+                f"{table.where} is an external link into {name}, and neo_lv does not "
                 "write through links. Annotate that file itself."
             )
 
