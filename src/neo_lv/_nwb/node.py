@@ -13,6 +13,7 @@ class Node(ABC):
 
     file: str
     path: str
+    children_are_files = False
 
     @property
     def where(self) -> str:

@@ -38,6 +38,7 @@ class NwbTable(Source):
         super().__init__(table.node.file, table.ids)
         self.root, self.table, self.scale = root, table, options.scale
         self.has_plain_seconds = self.scale == 1
+        self.columns_are_files = table.node.children_are_files
         self._ends = table.ends("spike_times")
         self._check_sizes()
         self.table_name = table.node.path

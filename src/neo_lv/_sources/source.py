@@ -75,6 +75,7 @@ class Source(ABC):
     holds_bins: ClassVar[bool] = True  # Whether a stored column may have many values for a unit.
     table_name: str | None = None
     root: Node | None = None  # Of the NWB file, for sources that have one.
+    columns_are_files = False  # If so, names that differ only by case may be one file.
     has_plain_seconds = False  # Whether we merely assume that its numbers are seconds.
 
     def __init__(self, name: str, ids: Sequence[Any] | np.ndarray) -> None:

@@ -22,6 +22,7 @@ from neo_lv._sources.kinds import kind_of
 from neo_lv._sources.opening import open_recording, open_sources, settled
 from neo_lv._sources.options import Options, Reading
 from neo_lv._sources.recording import Recording, Step, together
+from neo_lv._sources.source import Source
 from neo_lv._stamps import Change, Column, check_prefix, to_remove
 from neo_lv._storing import encoding, targets
 from neo_lv._types import Spikes, Time
@@ -108,8 +109,7 @@ def annotate(
         )
 
     def check(recording: Recording) -> None:
-        new = [prefix + name for name in names]
-        to_remove(recording.source.descriptions(), new, prefix, overwrite, recording.name)
+        _in_the_way(recording.source, [prefix + name for name in names], prefix, overwrite)
 
     def check_original() -> None:
         with open_recording(target, **reading) as recording:
@@ -182,8 +182,12 @@ def _change(
     recording: Recording, columns: list[Column], prefix: str | None, overwrite: bool
 ) -> Change:
     names = [column.name for column in columns]
-    remove = to_remove(recording.source.descriptions(), names, prefix, overwrite, recording.name)
-    return Change(remove, columns, prefix)
+    return Change(_in_the_way(recording.source, names, prefix, overwrite), columns, prefix)
+
+
+def _in_the_way(source: Source, names: list[str], prefix: str | None, overwrite: bool) -> list[str]:
+    taken, are_files = source.descriptions(), source.columns_are_files
+    return to_remove(taken, names, prefix, overwrite, source.name, ignore_case=are_files)
 
 
 def table_for_all(table: pd.DataFrame, rows: Ints, ids: Any) -> pd.DataFrame:

@@ -30,6 +30,7 @@ _NUMBER = re.compile(r"(?:[\w.]*float\d*\()?([\d_.]+(?:[eE][+-]?\d+)?)\)?;?")
 class PhyFolder(Source):
     called = "a Kilosort or Phy folder"
     holds_bins = False
+    columns_are_files = True
 
     def __init__(self, folder: Path, name: str, options: Options) -> None:
         self._times, self._clusters = _arrays(folder, name)

@@ -55,6 +55,7 @@ class _Clock(NamedTuple):
 
 class SpikeInterfaceObjects(Source):
     called = "a SpikeInterface sorting or analyzer"
+    columns_are_files = True  # Once it is saved.
 
     def __init__(self, sorting: Any, analyzer: Any, options: Options) -> None:
         super().__init__("the analyzer" if analyzer else "the sorting", sorting.unit_ids.tolist())
