@@ -107,4 +107,6 @@ def contents(path):
 
 def everything(folder):
     """The bytes of each file below a folder, and the names of its folders."""
-    return {str(p.relative_to(folder)): p.is_file() and p.read_bytes() for p in folder.rglob("*")}
+    return {
+        p.relative_to(folder).as_posix(): p.is_file() and p.read_bytes() for p in folder.rglob("*")
+    }

@@ -109,7 +109,7 @@ def test_a_format_3_store_keeps_its_format(tmp_path, trains):
         "metadata"
     ]
     assert consolidated == {
-        str(p.parent.relative_to(store)): json.loads(p.read_text())
+        p.parent.relative_to(store).as_posix(): json.loads(p.read_text())
         for p in store.glob("units/**/zarr.json")
     }
     assert consolidated["units/firing_type"]["attributes"]["_DTYPE"] == "str" and not list(
@@ -125,7 +125,8 @@ def store(tmp_path, trains):
 def test_only_the_list_of_columns_changes(store):
     before = everything(store)
     neo_lv.annotate(store, by="location")
-    changed = {name for name, data in before.items() if everything(store)[name] != data}
+    after = everything(store)
+    changed = {name for name, data in before.items() if after[name] != data}
     assert changed in ({".zmetadata", "units/.zattrs"}, {"zarr.json", "units/zarr.json"})
     with read(store) as file:
         assert file.units["firing_type"][0] == "quasi-regular"
