@@ -248,3 +248,29 @@ def test_stimuli_have_standard_errors_over_trials():
     )
     assert np.array_equal(found.errors.rescale("Hz").magnitude, [[1, np.nan]], equal_nan=True)
     assert found.plot().collections[0].get_segments()[0].tolist() == [[0, 1], [0, 3]]
+
+
+def test_a_filtered_and_sorted_table_still_goes_with_its_source(example, rows):
+    some = rows[rows["firing_type"] == "quasi-regular"].sort_values("cv")[:4]
+    ax, whole = plot.rasters(example, some), plot.rasters(example, some.sort_index())
+    ticks = {tick.get_text() for tick in ax.get_yticklabels()}
+    assert ticks == {f"{unit} ({lv:.2f})" for unit, lv in some["lv"].items()}
+    for ours, theirs in zip(ax.collections, whole.collections, strict=True):
+        np.testing.assert_array_equal(ours.get_segments(), theirs.get_segments())
+    ax = plot.sequence_against_sequence(neo_lv.sequences(example), typed=some)
+    (typed,) = (c.get_offsets() for c in ax.collections if c.get_label() == "quasi-regular")
+    assert len(typed) == 4 and typed.max() < 0.8
+
+
+def test_the_map_and_the_estimates_show_the_results(rng):
+    table = pd.DataFrame({"lv": rng.normal(np.repeat([0.6, 0.6, 1.4], 200), 0.2)})
+    areas = np.repeat(["M1", "PMd", "$TE$"], 200)
+    found = neo_lv.group_distances(table, areas, measure="lv")
+    ax = found.plot()
+    np.testing.assert_allclose([c.get_offsets()[0] for c in ax.collections], found.coordinates)
+    assert sorted(text.get_text() for text in ax.texts) == ["1", "2, 3"]
+    tests = neo_lv.compare_groups(table, areas, samples=np.arange(600) % 5)
+    ax = plot.group_estimates(tests)
+    np.testing.assert_allclose(ax.lines[0].get_xdata().astype(float), [1.4, 0.6, 0.6], atol=0.05)
+    with pytest.raises(neo_lv.InputError, match="samples="):
+        plot.group_estimates(neo_lv.compare_groups(table, areas))

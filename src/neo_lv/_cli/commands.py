@@ -218,6 +218,7 @@ def survey(sources: tuple[str, ...], **given: Any) -> None:
     The exit status is 1 if any file failed.
     """
     from neo_lv._cli.terminal import plain_speech, say, summarize
+    from neo_lv._report.comparison import compare
 
     if given["jobs"] and given["executor"]:
         raise click.UsageError("Give --jobs or --scheduler, not both.")
@@ -233,6 +234,8 @@ def survey(sources: tuple[str, ...], **given: Any) -> None:
             f"{found.n_resumed:,} known from before"
         )
         summarize(found.units)
+        for line in compare(found.units).findings:
+            say(line)
         say(f"The tables and report.html are in {found.output}")
     sys.exit(int(len(failed) > 0))
 

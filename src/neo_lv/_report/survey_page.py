@@ -1,94 +1,136 @@
-"""The report on a survey: areas and files side by side."""
+"""The report on a survey: groups side by side, and every unit."""
 
 from collections.abc import Iterator
-from functools import partial
-from pathlib import Path, PurePath
-from typing import Any
+from pathlib import Path
 
 import pandas as pd
 
 from neo_lv import plot
-from neo_lv._analysis.anatomy import compare_groups
+from neo_lv._analysis.distances import group_distances
 from neo_lv._core.firing_types import TYPES, UNCLASSIFIED
 from neo_lv._report import wording
+from neo_lv._report.comparison import MEASURE, Comparison, compare
 from neo_lv._report.page import Picture, picture, write_page
 
 _MOST_GROUPS_DRAWN = 24
+_FEWEST_UNITS_MAPPED = 10
 _MOST_POINTS = 50_000
-_MOST_ROWS = 2000
+_MOST_ROWS = 15_000
+_MOST_NOTES = 50
+_HEADINGS = {
+    "unit_id": "unit",
+    "firing_type": "type",
+    "lv": "LV",
+    "lv_uncut": "LV uncut",
+    "firing_rate": "rate (Hz)",
+    "isi_flags": "flags",
+    "n_isi": "intervals",
+    "median_lv": "median LV",
+    "median_rate": "median rate (Hz)",
+    "estimate": "mean LV",
+    "ci_low": "95% from",
+    "ci_high": "to",
+}
 
 
 def write_survey_page(
     path: Path, units: pd.DataFrame, failures: pd.DataFrame, notes: list[str]
 ) -> None:
-    typed = units[units["firing_type"] != UNCLASSIFIED]
+    found, counts = compare(units), failures["status"].value_counts()
+    tables = {found.noun.capitalize(): _groups(units, found)}
+    if found.by != "file":
+        tables["Files"] = _summary(units, "file")
+    shown = ["file", "unit_id", "subject", found.by, "firing_type", "lv", MEASURE, "firing_rate"]
+    tables["Units"] = units[list(dict.fromkeys([*shown, "n_isi", "isi_flags"]))]
     write_page(
         path,
         "survey.html",
         units,
         title=f"Survey of {units['file'].nunique():,} files",
-        findings=list(_findings(typed)),
+        findings=found.findings,
         problems=[
-            *(
-                f"{count:,} {status}: see the table below"
-                for status, count in failures["status"].value_counts().items()
-            ),
-            *notes[:50],
+            *(f"{count:,} {status}: see the table below" for status, count in counts.items()),
+            *notes[:_MOST_NOTES],
+            *[f"and {len(notes) - _MOST_NOTES:,} more warnings"] * (len(notes) > _MOST_NOTES),
         ],
-        pictures=list(_pictures(units, typed)),
-        tables={
-            "Areas": _summary(units, "location"),
-            "Files": _summary(units, "file"),
-            "Skipped and failed": failures,
-        },
+        pictures=[*_group_pictures(found), *_unit_pictures(units)],
+        tables=tables | {"Skipped and failed": failures},
+        headings=_HEADINGS,
         most_rows=_MOST_ROWS,
-        methods=wording.methods(units),
+        methods=" ".join([wording.methods(units), *_methods(found)]),
     )
 
 
-def _findings(typed: pd.DataFrame) -> Iterator[str]:
-    for column, name in (("location", "areas"), ("file", "files")):
-        if typed[column].replace("", None).nunique() > 1:
-            p_value = compare_groups(typed, column, measure="lv_uncut", covariate=None).loc[
-                "kruskal", "p_value"
-            ]
-            yield f"LV between {name}: p = {p_value:.2g} (Kruskal-Wallis, over units)."
-
-
-def _pictures(units: pd.DataFrame, typed: pd.DataFrame) -> Iterator[Picture]:
-    yield picture(
-        "LV of all typed units, with the cutoffs.", lambda ax: plot.lv_histogram(units, ax=ax)
-    )
-    some = typed.iloc[:: len(typed) // _MOST_POINTS + 1]
-    if "cv" in some:
-        yield picture("CV against LV.", lambda ax: plot.cv_against_lv(some, ax=ax))
-    for column, name in (("location", "areas"), ("file", "files")):
-        largest = some[column].value_counts().index[:_MOST_GROUPS_DRAWN]
-        shown = some[some[column].isin(largest)]
-        labels = shown[column].map(_short_names(list(largest)) if column == "file" else str)
-        yield picture(
-            f"LV in the {len(largest)} {name} with the most typed units: median and quartiles.",
-            partial(_by_group, shown, labels.to_numpy()),
-            max(3.6, 0.25 * len(largest)),
+def _methods(found: Comparison) -> Iterator[str]:
+    if found.tests is not None:
+        yield (
+            f"To compare {found.noun}, the LV of typed units was averaged within each group and "
+            f"each of the {found.samples}. These means were fitted by REML with a fixed effect of "
+            f"the group and a random intercept for {found.samples}, and tested by F with "
+            "Satterthwaite's degrees of freedom."
         )
 
 
-def _by_group(table: pd.DataFrame, labels: Any, ax: Any) -> None:
-    plot.lv_by_group(table, labels, ax=ax)
+def _group_pictures(found: Comparison) -> Iterator[Picture]:
+    by, sizes = found.by, found.typed[found.by].value_counts()
+    largest = sizes[:_MOST_GROUPS_DRAWN]
+    drawn = found.typed[found.typed[by].isin(largest.index)]
+    which = found.noun if len(largest) == len(sizes) else f"the {len(largest)} largest {found.noun}"
+    height = max(3.6, 0.22 * len(largest))
+    if found.tests is not None:
+        tests = found.tests.copy()
+        tests.attrs["groups"] = [g for g in tests.attrs["groups"] if g["group"] in largest.index]
+        yield picture(
+            f"Mean LV of {which}, across {found.samples} (their number in brackets).",
+            lambda ax: plot.group_estimates(tests, ax=ax),
+            height,
+        )
+    if len(largest):
+        yield picture(
+            f"LV of the typed units of {which}, with median and quartiles.",
+            lambda ax: plot.lv_by_group(_thinned(drawn), by, measure=MEASURE, ax=ax),
+            height,
+        )
+    if len(mapped := largest.index[largest >= _FEWEST_UNITS_MAPPED]) > 1:
+        distances = group_distances(drawn[drawn[by].isin(mapped)], by, measure=MEASURE)
+        yield picture(
+            f"A map of {which} that have {_FEWEST_UNITS_MAPPED} typed units or more: those with "
+            "like histograms of LV lie close. Hellinger distance less chance, from 0 to 1.",
+            lambda ax: distances.plot(ax=ax),
+            max(3.6, 0.26 * len(mapped)),
+        )
 
 
-def _short_names(files: list[str]) -> dict[str, str]:
-    short = {file: PurePath(file).stem for file in files}
-    return short if len(set(short.values())) == len(files) else {file: file for file in files}
+def _unit_pictures(units: pd.DataFrame) -> Iterator[Picture]:
+    yield picture(
+        "LV of all typed units, with the cutoffs.", lambda ax: plot.lv_histogram(units, ax=ax)
+    )
+    some = _thinned(units[units["firing_type"] != UNCLASSIFIED])
+    if "cv" in some:
+        yield picture("CV against LV.", lambda ax: plot.cv_against_lv(some, ax=ax))
+
+
+def _thinned(units: pd.DataFrame) -> pd.DataFrame:
+    return units.iloc[:: len(units) // _MOST_POINTS + 1]
+
+
+def _groups(units: pd.DataFrame, found: Comparison) -> pd.DataFrame:
+    table = _summary(units, found.by)
+    if found.tests is not None:
+        estimates = pd.DataFrame(found.tests.attrs["groups"]).set_index("group")
+        estimates = estimates.astype({"n_samples": "Int64"}).reindex(table.iloc[:, 0])
+        for place, name in enumerate(["n_samples", "estimate", "ci_low", "ci_high"], 2):
+            heading = found.samples if name == "n_samples" else name
+            table.insert(place, heading, estimates[name].array, allow_duplicates=True)
+    return table
 
 
 def _summary(units: pd.DataFrame, column: str) -> pd.DataFrame:
-    types = units["firing_type"]
-    per_unit = pd.DataFrame({name: types == name for name in (*TYPES, UNCLASSIFIED)})
-    per_unit["flagged"] = units["isi_flags"] != ""
-    table = per_unit.groupby(units[column]).sum()
-    table.insert(
-        0, "median LV", units["lv"].where(types != UNCLASSIFIED).groupby(units[column]).median()
-    )
-    table.insert(0, "units", units.groupby(column).size())
-    return table.reset_index()
+    types, groups = units["firing_type"], units[column].to_numpy()
+    typed = units[[MEASURE, "firing_rate"]].astype(float).where(types != UNCLASSIFIED)
+    counts = pd.DataFrame({name: types == name for name in (*TYPES, UNCLASSIFIED)})
+    counts["flagged"] = units["isi_flags"] != ""
+    medians = typed.set_axis(["median_lv", "median_rate"], axis=1).groupby(groups).median()
+    sizes = types.groupby(groups).size().rename("units")
+    table = pd.concat([sizes, medians, counts.groupby(groups).sum()], axis=1)
+    return table.rename_axis(column).reset_index(allow_duplicates=True)

@@ -67,6 +67,7 @@ def methods(rows: "pd.DataFrame", histograms: Any = None, course: Any = None) ->
         "raise": "none stepped back",
     }
     sentences = [
+        f"Units were chosen by {_conditions(a['where'])}." if a.get("where") else "",
         "Spike trains were analysed with neo_lv "
         f"{a['neo_lv_version']}. Each train was cut into runs "
         "at gaps in observation and at missing values"
@@ -105,6 +106,10 @@ def methods(rows: "pd.DataFrame", histograms: Any = None, course: Any = None) ->
     return " ".join(filter(None, sentences))
 
 
+def _conditions(given: str | list[str]) -> str:
+    return given if isinstance(given, str) else " and ".join(given)
+
+
 def _measures(rows: "pd.DataFrame") -> str:
     named = {
         "lv": "the local variation LV",
@@ -128,7 +133,7 @@ def _typing(a: dict[str, Any]) -> list[str]:
     fitted = ""
     if any(fit["mixture"] and fit["n_fitted"] for fit in fits):
         scope = f" for each {a['by']}" if a["by"] else ""
-        scope += f" (to the units marked by {a['fit_on']})" if a["fit_on"] else ""
+        scope += f" (to units chosen by {_conditions(a['fit_on'])})" if a["fit_on"] else ""
         fitted = (
             "A mixture of one to three Gaussians (SD at least 0.05, "
             f"chosen by AIC') was fitted{scope}; "

@@ -4,6 +4,7 @@ Results such as `neo_lv.Responses` draw themselves, with ``.plot()``.
 """
 
 from neo_lv.plot._general import histogram, population, scatter
+from neo_lv.plot._groups import group_estimates
 from neo_lv.plot._population import (
     cv_against_lv,
     lv_by_group,
@@ -17,6 +18,7 @@ from neo_lv.plot._style import COLORS
 __all__ = [
     "COLORS",
     "cv_against_lv",
+    "group_estimates",
     "histogram",
     "lv_by_group",
     "lv_histogram",

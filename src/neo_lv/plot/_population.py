@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 
 from neo_lv._core.arrays import Floats, Seed, generator
 from neo_lv._core.cleaning import Train
@@ -16,15 +17,12 @@ from neo_lv._errors import InputError, listing
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, each
-from neo_lv._sources.tables import groups_of, numeric_column, table_column
+from neo_lv._sources.tables import groups_of, numeric_column, per_row, table_column
 from neo_lv._types import Spikes
 from neo_lv.plot._general import draw_bars, draw_points, draw_scatter, scatter
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import COLORS, GREY, INK, axes, labels, measure_label
 from neo_lv.plot._values import bin_edges, typed_lv, types_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def lv_histogram(table: pd.DataFrame, *, group: Any = None, ax: Any = None) -> Any:
@@ -114,9 +112,18 @@ def sequence_against_sequence(
         ("one sequence", "another") if pair is None else [f"sequence {n}" for n in pair],
     )
     ax = axes(ax, f"{label}, {names[0]}", f"{label}, {names[1]}")
-    types = np.full(len(first), UNCLASSIFIED) if typed is None else types_of(typed)[rows[first]]
+    types = np.full(len(first), UNCLASSIFIED, object)
+    if typed is not None:
+        types = _types_by_id(typed, sequences.index[first], rows[first])
     draw_scatter(ax, values[first], values[second], types, is_like=True)
     return ax
+
+
+def _types_by_id(typed: pd.DataFrame, ids: Any, rows: np.ndarray) -> np.ndarray:
+    """Either table may have been filtered or sorted. Only where ids repeat must rows do."""
+    if not typed.index.is_unique:
+        return types_of(typed)[rows]
+    return np.append(types_of(typed), UNCLASSIFIED)[typed.index.get_indexer(ids)]
 
 
 def lv_by_group(table: pd.DataFrame, by: Any, *, measure: str = "lv", ax: Any = None) -> Any:
@@ -157,11 +164,11 @@ def rasters(
     """
     table_column(typed, "lv", "lv")
     with open_recording(source, **reading) as recording:
-        if len(recording) != len(typed):
-            raise InputError(
-                f"The table has {len(typed)} rows and the source {len(recording)} units."
-            )
-        return draw_rasters(recording.run(stretches_step(n_intervals)), typed, n_units, ax)
+        kept = recording.as_in(typed)
+        if len(kept) != len(typed):
+            raise InputError(f"The table has {len(typed)} rows and the source {len(kept)} units.")
+        rows = per_row(pd.Series(range(len(typed)), typed.index), kept.ids, "typed")
+        return draw_rasters(kept.run(stretches_step(n_intervals)), typed.iloc[rows], n_units, ax)
 
 
 def stretches_step(n_intervals: int) -> Step[list[Floats]]:
