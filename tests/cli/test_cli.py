@@ -166,6 +166,7 @@ def test_a_job_imports_only_what_it_needs(path):
         "matplotlib",
         "requests",
         "scipy.stats",
+        "pandas",
         "jinja2",
     }
     assert not imported_by("annotate", path) & unneeded

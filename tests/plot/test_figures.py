@@ -272,5 +272,5 @@ def test_the_map_and_the_estimates_show_the_results(rng):
     tests = neo_lv.compare_groups(table, areas, samples=np.arange(600) % 5)
     ax = plot.group_estimates(tests)
     np.testing.assert_allclose(ax.lines[0].get_xdata().astype(float), [1.4, 0.6, 0.6], atol=0.05)
-    with pytest.raises(neo_lv.InputError, match="samples="):
+    with pytest.raises(ValueError, match="samples="):
         plot.group_estimates(neo_lv.compare_groups(table, areas))

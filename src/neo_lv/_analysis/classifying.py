@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neo_lv._analysis.measuring import measure_settings, table_step
-from neo_lv._analysis.results import unit_table
+from neo_lv._analysis.measuring import measure_settings, rows_step
+from neo_lv._analysis.results import Rows, unit_table
 from neo_lv._analysis.sequences import (
     is_sequence_table,
     protocol_name,
@@ -139,7 +139,7 @@ def typed_step(
     ddof: int = 1,
     R: Time = 0.005,
     **typing: Any,
-) -> Step[pd.DataFrame]:
+) -> Step[Rows]:
     """Whole-train measures, with types from `classify(**typing)`, by a protocol if one is named."""
     by, fit_on, names = typing.pop("by", None), typing.pop("fit_on", None), with_lv(measures)
     columns = list(dict.fromkeys([*columns, *_names(by)]))
@@ -154,14 +154,15 @@ def typed_step(
     marks = (
         fit_on if fit_on is None or columns_of(fit_on, "") else recording.per_unit(fit_on, "fit_on")
     )
-    steps = [table_step(recording, names, measure_settings(ddof, R), columns)]
+    steps: list[Step] = [rows_step(recording, names, measure_settings(ddof, R), columns)]
     if protocol is not None:
         steps.append(sequences_step(recording, protocol=protocol, measures="lv"))
 
-    def assemble(tables: list[pd.DataFrame]) -> pd.DataFrame:
-        rows = tables[0].rename(columns={name: f"source_{name}" for name in TYPE_COLUMNS})
-        mask = None if marks is None else _mask(rows.assign(**facts), marks)
-        typed = classify(tables[-1] if protocol else rows, by=labels, fit_on=mask, **typing)
+    def assemble(tables: list[Any]) -> Rows:
+        rows = tables[0]
+        rows.columns = {"source_" * (k in TYPE_COLUMNS) + k: v for k, v in rows.columns.items()}
+        mask = None if marks is None else _mask(Rows(rows.index, rows.columns | facts, {}), marks)
+        typed = classify(tables[-1], by=labels, fit_on=mask, **typing)
         if protocol is None:
             rows = typed
         else:
@@ -201,7 +202,7 @@ def _typable_lv(units: pd.DataFrame) -> Floats:
     return np.where(n_pairs >= MIN_PAIRS, lv, np.nan)
 
 
-def _mask(units: pd.DataFrame, fit_on: Any) -> Any:
+def _mask(units: Any, fit_on: Any) -> Any:
     if fit_on is None:
         return True
     return choosing.chosen(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neo_lv._analysis.results import provenance, unit_table
+from neo_lv._analysis.results import Rows, provenance
 from neo_lv._core import cleaning, doubles, uncut
 from neo_lv._core.measures import Calculator, Settings, chosen
 from neo_lv._core.sums import lv_if_tidy
@@ -112,27 +112,27 @@ def measure(
         min_interval=min_interval,
         where=where,
     ) as recording:
-        return recording.run(table_step(recording, names, settings, columns, join))
+        return recording.run(rows_step(recording, names, settings, columns, join)).table()
 
 
-def table_step(
+def rows_step(
     recording: Recording,
     names: list[str],
     settings: Settings,
     columns: str | Iterable[str] = (),
     join: bool = False,
-) -> Step[pd.DataFrame]:
+) -> Step[Rows]:
     extra = carried(recording, columns)
     attrs = provenance(recording, extra, **settings._asdict(), join=bool(join))
     return columns_step(recording, names, settings, join).then(
-        lambda values: unit_table(recording.ids, beside(values, extra), attrs)
+        lambda values: Rows(recording.ids, beside(values, extra), attrs)
     )
 
 
 def columns_step(
     recording: Recording, names: list[str], settings: Settings, join: bool = False
 ) -> Step[dict[str, np.ndarray]]:
-    """The columns of `measure`, without pandas, which a survey's workers need not import."""
+    """The columns of `measure`, as arrays."""
     calculator = Calculator(chosen([*names, "lv"]), settings)  # LV tells of short runs.
 
     def assemble(gathered: list[Any], flags: list[Flags]) -> dict[str, np.ndarray]:

@@ -304,7 +304,7 @@ def responses(
         step = responses_step(found, span, size, conditions, band, confidence_level, rng)
         if by is None:
             by_labels, typed = recording.run(together(step, typed_step(recording, "lv")))
-            return by_labels(typed["firing_type"].to_numpy())
+            return by_labels(typed["firing_type"])
         labels = recording.per_unit(by, "by")
         result = recording.run(step)(labels)
         result.annotations.update(recording.parameters([by] if isinstance(by, str) else []))

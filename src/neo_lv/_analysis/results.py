@@ -1,7 +1,7 @@
 """What all results share."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -81,6 +81,30 @@ def unit_table(
     table = pd.DataFrame(cells, index=index)
     table.attrs = attrs
     return table
+
+
+@dataclass
+class Rows:
+    """As much of a DataFrame as typing and storing use. Importing pandas takes longer than both."""
+
+    index: Sequence[Any] | np.ndarray
+    columns: dict[str, np.ndarray]
+    attrs: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def __setitem__(self, name: str, values: np.ndarray) -> None:
+        self.columns[name] = values
+
+    def copy(self) -> "Rows":
+        return Rows(self.index, dict(self.columns), dict(self.attrs))
+
+    def table(self) -> "pd.DataFrame":
+        return unit_table(self.index, self.columns, self.attrs)
 
 
 def long_table(

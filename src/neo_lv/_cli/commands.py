@@ -93,14 +93,11 @@ def measure(file: str, style: str, save_model: str | None, **given: Any) -> None
     from neo_lv._analysis.classifying import typed_step
     from neo_lv._cli.terminal import plain_speech, print_rows, say, summarize
     from neo_lv._sources.opening import open_recording
-    from neo_lv._sources.options import Reading
 
     _check_model_path(save_model)
     with plain_speech():
-        with open_recording(
-            file, **{name: given.pop(name) for name in Reading.__annotations__}
-        ) as recording:
-            rows = recording.run(typed_step(recording, **given))
+        with open_recording(file, **options.take_reading(given)) as recording:
+            rows = recording.run(typed_step(recording, **given)).table()
         print_rows(rows, style)
         if style == "table":
             say()
@@ -129,15 +126,16 @@ def annotate(files: tuple[str, ...], save_model: str | None, **given: Any) -> No
     replaces the first. Each file is typed on its own; `survey --write` pools them.
     """
     from neo_lv._cli.terminal import plain_speech, say, summarize
+    from neo_lv._storing.annotating import annotated_rows
 
     if len(files) > 1 and (given["output"] or save_model):
         raise click.UsageError("--output and --save-model take one FILE.")
     _check_model_path(save_model)
-    extras = {"histograms": options.take_histograms(given), "align": options.take_align(given)}
-    failed = False
+    given |= {"histograms": options.take_histograms(given), "align": options.take_align(given)}
+    reading, failed = options.take_reading(given), False
     for file in files:
         with plain_speech(go_on=True) as outcome:
-            rows = neo_lv.annotate(file, **given, **extras)  # type: ignore[arg-type]
+            rows = annotated_rows(file, reading, **given)
             done = "measured; nothing was written (dry run)" if given["dry_run"] else "annotated"
             say(f"{given['output'] or public(file)}: {len(rows):,} units {done}")
             summarize(rows)

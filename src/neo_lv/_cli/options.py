@@ -302,3 +302,9 @@ def _take(options: dict[str, Any], switch: str, flags: list[str]) -> dict[str, A
     if given and not options[switch]:
         raise click.UsageError(f"--{next(iter(given)).replace('_', '-')} needs --{switch}.")
     return given
+
+
+def take_reading(given: dict[str, Any]) -> Any:
+    from neo_lv._sources.options import Reading
+
+    return {name: given.pop(name) for name in Reading.__annotations__}

@@ -18,6 +18,8 @@ from neo_lv._report import wording
 if TYPE_CHECKING:
     import pandas as pd
 
+    from neo_lv._analysis.results import Rows
+
 
 def say(line: str = "", *, err: bool = False) -> None:
     stream = sys.stderr if err else sys.stdout
@@ -50,7 +52,7 @@ def plain_speech(*, go_on: bool = False) -> Iterator[Outcome]:
         show_progress.reset(token)
 
 
-def summarize(rows: "pd.DataFrame") -> None:
+def summarize(rows: "pd.DataFrame | Rows") -> None:
     for name, count in wording.type_counts(rows).items():
         say(f"  {name:<14}{count:>7,}")
     say("Cutoffs")

@@ -1,8 +1,9 @@
 """Do groups differ, when animals do? A linear model with a random level for each sample.
 
 The observations are the means of each sample's groups. It is fitted by restricted maximum
-likelihood, with Satterthwaite's degrees of freedom. So where each sample gives one group it is the
-one-way ANOVA of the samples' means, and where each gives all it is the repeated-measures ANOVA.
+likelihood, with Kenward and Roger's covariance and Satterthwaite's degrees of freedom. So where
+each sample gives one group it is the one-way ANOVA of the samples' means, and where each gives all
+it is the repeated-measures ANOVA.
 statsmodels fits such models too, but tests them as if the samples were many.
 """
 
@@ -40,16 +41,14 @@ def compare(means: Floats, groups: Ints, samples: Ints) -> Comparison:
     best = optimize.minimize_scalar(lambda r: fit(r)[0], bounds=(-8, 16), options={"xatol": 1e-9})
     _, weights, estimates, covariance = fit(best.x)
     moments = [design.T * (weights**2 * part) @ design for part in parts]
-    information = [
-        [
-            (weights**2 * a * b).sum()
-            - 2 * np.trace(covariance @ (design.T * (weights**3 * a * b) @ design))
-            + np.trace(covariance @ of_a @ covariance @ of_b)
-            for b, of_b in zip(parts, moments, strict=True)
-        ]
-        for a, of_a in zip(parts, moments, strict=True)
-    ]
+    seconds = np.array([[design.T * (weights**3 * a * b) @ design for b in parts] for a in parts])
+    products = np.array([[a @ covariance @ b for b in moments] for a in moments])
+    information = (weights**2 * parts) @ parts.T
+    information += np.einsum("ij,abji->ab", covariance, products - 2 * seconds)
     uncertainty = 2 * linalg.pinv(information, rtol=1e-13)
+    # The weights are estimates too. Kenward and Roger (1997) say what that adds; 0 if balanced.
+    added = covariance @ np.einsum("ab,abij->ij", uncertainty, seconds - products) @ covariance
+    widened = covariance + 2 * added
 
     def degrees(contrasts: Floats) -> Floats:
         leverage = contrasts @ covariance
@@ -58,10 +57,10 @@ def compare(means: Floats, groups: Ints, samples: Ints) -> Comparison:
         return (2 * (leverage * contrasts).sum(axis=1) ** 2 / noise).clip(1, len(y) - n_groups)
 
     differences = linalg.helmert(n_groups)
-    variances, directions = linalg.eigh(differences @ covariance @ differences.T)
+    variances, directions = linalg.eigh(differences @ widened @ differences.T)
     contrasts = directions.T @ differences
     f, df = np.mean((contrasts @ estimates) ** 2 / variances), stats.hmean(degrees(contrasts))
-    reach = stats.t.ppf(0.975, degrees(np.eye(n_groups))) * np.sqrt(np.diag(covariance))
+    reach = stats.t.ppf(0.975, degrees(np.eye(n_groups))) * np.sqrt(np.diag(widened))
     p_value = stats.f.sf(f, n_groups - 1, df)
     return Comparison(f, df, p_value, estimates, estimates - reach, estimates + reach)
 

@@ -32,6 +32,11 @@ class Node(ABC):
     def chunk_rows(self) -> int:
         return 1
 
+    @property
+    def reads_ahead(self) -> bool:
+        """Whether several threads may read it at once, and gain by that."""
+        return False
+
     @abstractmethod
     def children(self) -> list[str]: ...
 

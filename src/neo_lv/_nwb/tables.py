@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from contextlib import closing
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +12,10 @@ from neo_lv._core.arrays import Floats, Ints
 from neo_lv._errors import FileError, InputError, listing
 from neo_lv._nwb.node import Node, texts
 from neo_lv._plumbing import limits
+from neo_lv._plumbing.parallel import threaded_map
 
 BLOCK_ROWS = 2**20
+_MOST_READERS = 4  # Each holds a block.
 _DAMAGED = "The table is damaged: export or download the file again."
 
 
@@ -163,26 +166,36 @@ class Table:
 
 
 def _streamed(dataset: Node, starts: Ints, ends: Ints, block_rows: int) -> Iterator[np.ndarray]:
-    step, total = dataset.chunk_rows, int(ends[-1]) if len(ends) else 0
+    spans = list(zip(starts.tolist(), ends.tolist(), strict=True))
+    plan = _blocks(starts, ends, dataset.chunk_rows, block_rows)
+    n_readers = _MOST_READERS if dataset.reads_ahead else 1
+    blocks = threaded_map(dataset.read, plan.values(), n_readers, backlog=1)
+    block, block_start = dataset.read(slice(0, 0)), 0
+    with closing(blocks):
+        for i, (start, end) in enumerate(spans):
+            span = block[start - block_start : end - block_start]
+            if i in plan:
+                block, block_start = next(blocks), plan[i].start
+                rest = block[: end - block_start]
+                span = np.concatenate([span, rest]) if len(span) else rest
+            yield span
+
+
+def _blocks(starts: Ints, ends: Ints, step: int, block_rows: int) -> dict[int, slice]:
+    """What to read, for each span that reaches past all that was read before."""
     # A block reads on through the spans that follow, but not across a wide gap between two.
     gaps = np.r_[
         np.flatnonzero(starts[1:] - ends[:-1] > max(step, block_rows // 64)), len(ends) - 1
     ]
-    block, block_start = dataset.read(slice(0, 0)), 0
+    plan, stop = {}, 0
     for i, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        block_end = block_start + len(block)
-        span = block[start - block_start : end - block_start]
-        if end > max(block_end, start):
-            block_start = max(block_end, start)
+        if end > (first := max(stop, start)):
             # Stop where a span does, unless that would split a chunk.
-            last = int(np.searchsorted(ends, block_start + block_rows, "right")) - 1
+            last = int(np.searchsorted(ends, first + block_rows, "right")) - 1
             last = max(min(last, gaps[gaps.searchsorted(i)]), i)
-            block = dataset.read(
-                slice(block_start, min(math.ceil(ends[last] / step) * step, total))
-            )
-            rest = block[: end - block_start]
-            span = np.concatenate([span, rest]) if len(span) else rest
-        yield span
+            stop = min(math.ceil(ends[last] / step) * step, int(ends[-1]))
+            plan[i] = slice(first, stop)
+    return plan
 
 
 def _plain(values: np.ndarray) -> np.ndarray:

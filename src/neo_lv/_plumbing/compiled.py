@@ -1,11 +1,14 @@
 """How the hot loops are compiled."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 
 F = TypeVar("F", bound=Callable)
+
+# The releases whose cache `_load_lightly` has been checked against. Others load in Numba's way.
+_KNOWN_NUMBA = (0, 60) <= numba.version_info.short <= (0, 68)
 
 
 def kernel(*, vectorize: bool = False) -> Callable[[F], F]:
@@ -24,8 +27,27 @@ def kernel(*, vectorize: bool = False) -> Callable[[F], F]:
 
     def compile_(function: F) -> F:
         try:
-            return numba.njit(cache=True, **options)(function)
+            dispatcher = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # Neither the install nor the user's cache folder is writable.
             return numba.njit(**options)(function)
+        if _KNOWN_NUMBA and not numba.config.DISABLE_JIT:
+            _load_lightly(dispatcher._cache)
+        return dispatcher
 
     return compile_
+
+
+def _load_lightly(cache: Any) -> None:
+    """Before it loads a cached kernel, Numba imports all that it could compile, SciPy included.
+
+    That takes a third of the time for a small file, and finished code needs only the runtime.
+    """
+
+    def load(signature: Any, context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load

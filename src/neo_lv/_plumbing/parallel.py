@@ -1,8 +1,9 @@
 """A thread pool that keeps order and holds only a few items at a time."""
 
+import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -43,8 +44,11 @@ def one_thread() -> Iterator[None]:
         _thread_limit.reset(token)
 
 
-def threaded_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    threads = n_threads()
+def threaded_map(
+    function: Callable[[T], R], items: Iterable[T], most_threads: float = math.inf, backlog: int = 2
+) -> Generator[R, None, None]:
+    """It holds `backlog` items for each thread."""
+    threads = int(min(n_threads(), most_threads))
     items = iter(items)
     head = list(islice(items, 2))
     if threads == 1 or len(head) < 2:
@@ -55,7 +59,7 @@ def threaded_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     try:
         for item in chain(head, items):
             pending.append(pool.submit(function, item))
-            if len(pending) > 2 * threads:
+            if len(pending) > backlog * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -16,7 +16,7 @@ from neo_lv._analysis.classifying import typed_step
 from neo_lv._analysis.histograms import IntervalHistograms, nested_histograms
 from neo_lv._analysis.measuring import beside, carried
 from neo_lv._analysis.responses import Responses, responses_step
-from neo_lv._analysis.results import unit_table
+from neo_lv._analysis.results import Rows, unit_table
 from neo_lv._analysis.sequences import sequences_step
 from neo_lv._analysis.time_course import TimeResolved, nested_course
 from neo_lv._analysis.widths import widths_of
@@ -129,7 +129,9 @@ def _analyse(
     recording: Recording, columns: list[str], typing: dict[str, Any], align: Any
 ) -> _Found:
     steps: list[Step[Any]] = [
-        typed_step(recording, [*DEFAULT_MEASURES, "firing_rate"], columns=columns, **typing),
+        typed_step(recording, [*DEFAULT_MEASURES, "firing_rate"], columns=columns, **typing).then(
+            Rows.table
+        ),
         nested_histograms(recording, {}),
         sequences_step(recording, measures="lv", max_sequences=30),
         stretches_step(50),

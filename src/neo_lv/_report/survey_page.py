@@ -67,7 +67,7 @@ def _methods(found: Comparison) -> Iterator[str]:
             f"To compare {found.noun}, the LV of typed units was averaged within each group and "
             f"each of the {found.samples}. These means were fitted by REML with a fixed effect of "
             f"the group and a random intercept for {found.samples}, and tested by F with "
-            "Satterthwaite's degrees of freedom."
+            "Kenward and Roger's covariance and Satterthwaite's degrees of freedom."
         )
 
 

@@ -26,7 +26,7 @@ def table_column(table: "pd.DataFrame", given: Any, what: str) -> np.ndarray:
                 f"{what}: the table has no column {given!r}; it has {listing(table.columns)}. "
                 f"Ask measure for it, with measures= or columns=[{given!r}]."
             )
-        return table[given].to_numpy()
+        return np.asarray(table[given])
     return per_row(given, table.index, what)
 
 

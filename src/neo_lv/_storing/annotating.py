@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from neo_lv._analysis.classifying import typed_step, with_lv
-from neo_lv._analysis.results import unit_table
+from neo_lv._analysis.results import Rows
 from neo_lv._analysis.sequences import protocol_name
 from neo_lv._core.arrays import Ints, Seed
 from neo_lv._core.firing_types import UNCLASSIFIED, Model, model_rule
@@ -93,10 +93,45 @@ def annotate(
     >>> train.annotations["firing_type"]
     'quasi-regular'
     """
+    return annotated_rows(
+        target,
+        reading,
+        output=output,
+        prefix=prefix,
+        overwrite=overwrite,
+        dry_run=dry_run,
+        measures=measures,
+        histograms=histograms,
+        align=align,
+        model=model,
+        by=by,
+        fit_on=fit_on,
+        protocol=protocol,
+        ddof=ddof,
+        R=R,
+        rng=rng,
+    ).table()
+
+
+def annotated_rows(
+    target: Spikes,
+    reading: Reading,
+    *,
+    output: str | os.PathLike | None,
+    prefix: str,
+    overwrite: bool,
+    dry_run: bool,
+    measures: str | Iterable[str] | None,
+    histograms: Any,
+    align: Any,
+    protocol: str | None,
+    **typing: Any,
+) -> Rows:
+    """`annotate` without pandas, for the command."""
     check_prefix(prefix)
     protocol = None if protocol is None else protocol_name(protocol)
-    if model is not None:
-        model_rule(model)  # Fails now, not after the measuring.
+    if typing["model"] is not None:
+        model_rule(typing["model"])  # Fails now, not after the measuring.
     measured = with_lv(measures)
     names = stored_names(measured, protocol is not None)
     rows: Any = None
@@ -118,11 +153,10 @@ def annotate(
     def plan(recording: Recording) -> Change:
         nonlocal rows
         check(recording)
-        typing = {"model": model, "by": by, "fit_on": fit_on, "rng": rng}
-        typed = typed_step(recording, measured, protocol=protocol, ddof=ddof, R=R, **typing)
-        binned = _binned_steps(recording, histograms, align, rng, prefix)
+        typed = typed_step(recording, measured, protocol=protocol, **typing)
+        binned = _binned_steps(recording, histograms, align, typing.get("rng"), prefix)
         rows, *more = recording.run(together(typed, *binned))
-        rows = table_for_all(rows, recording.rows, recording.source.ids)
+        rows = rows_for_all(rows, recording.rows, recording.source.ids)
         columns = [*encoding.unit_columns(rows, names, prefix)]
         for column in chain(*more):
             values = _for_all(column.values, recording.rows, len(recording.source))
@@ -165,7 +199,7 @@ def clear(target: Spikes, *, prefix: str | None = None, table: str | None = None
 def store_rows(
     path: str,
     table: str | None,
-    rows: pd.DataFrame,
+    rows: Rows,
     measures: list[str],
     prefix: str,
     overwrite: bool,
@@ -190,16 +224,14 @@ def _in_the_way(source: Source, names: list[str], prefix: str | None, overwrite:
     return to_remove(taken, names, prefix, overwrite, source.name, ignore_case=are_files)
 
 
-def table_for_all(table: pd.DataFrame, rows: Ints, ids: Any) -> pd.DataFrame:
+def rows_for_all(table: Any, rows: Ints, ids: Any) -> Rows:
     """With a row for each unit that was not chosen, too."""
-    if len(rows) == len(ids):
-        return table
     words = {"firing_type": UNCLASSIFIED, "isi_flags": "not_selected"}
     columns = {
-        name: _for_all(values.to_numpy(), rows, len(ids), words.get(name))
-        for name, values in table.items()
+        name: _for_all(np.asarray(table[name]), rows, len(ids), words.get(name))
+        for name in table.columns
     }
-    return unit_table(ids, columns, table.attrs)
+    return Rows(ids, columns, table.attrs)
 
 
 def _for_all(values: np.ndarray, rows: Ints, n_units: int, word: str | None = None) -> np.ndarray:

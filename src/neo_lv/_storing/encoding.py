@@ -11,9 +11,8 @@ from neo_lv._core.methods import METHODS
 from neo_lv._stamps import Column, Stamp, stamped
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from neo_lv._analysis.histograms import IntervalHistograms
+    from neo_lv._analysis.results import Rows
     from neo_lv._analysis.time_course import TimeResolved
 
 Reader = Callable[[str], np.ndarray]
@@ -74,11 +73,11 @@ _SHUFFLE_PARTS = {
 }
 
 
-def unit_columns(rows: "pd.DataFrame", names: list[str], prefix: str) -> Iterator[Column]:
+def unit_columns(rows: "Rows", names: list[str], prefix: str) -> Iterator[Column]:
     typing = {key: rows.attrs[key] for key in _TYPING_KEYS if key in rows.attrs}
     common = {key: value for key, value in rows.attrs.items() if key not in typing}
     for name in names:
-        values, meaning, parameters = rows[name].to_numpy(), UNIT_COLUMNS[name], common
+        values, meaning, parameters = rows[name], UNIT_COLUMNS[name], common
         if name == "firing_type":
             parameters = common | typing
             if len(groups := typing["typing"]) == 1:

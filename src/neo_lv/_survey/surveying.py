@@ -26,7 +26,7 @@ from neo_lv._sources.intervals import describe_periods
 from neo_lv._sources.opening import portable_reading
 from neo_lv._sources.options import Reading
 from neo_lv._stamps import check_prefix
-from neo_lv._storing.annotating import store_rows, table_for_all
+from neo_lv._storing.annotating import rows_for_all, store_rows
 from neo_lv._survey import engines, outputs
 from neo_lv._survey.cache import Cache
 from neo_lv._survey.listing import Entry, list_files
@@ -237,7 +237,7 @@ def _write_back(
     done: list[Entry],
     fingerprints: dict[Entry, Any],
     cache: Cache,
-    store: Callable[[str, str | None, pd.DataFrame], None],
+    store: Callable[[str, str | None, Any], None],
 ) -> dict[Entry, Outcome]:
     """Store each local file's rows in it. Returns the failures."""
     local = [entry for entry in done if not is_remote(entry.location)]
@@ -252,7 +252,7 @@ def _write_back(
             own = units.iloc[rows_of[entry.name]]
             for table in outcome["tables"]:
                 rows = np.array(table["rows"] or range(table["n_units"]))
-                whole = table_for_all(own.iloc[: len(rows)], rows, range(table["n_units"]))
+                whole = rows_for_all(own.iloc[: len(rows)], rows, range(table["n_units"]))
                 store(entry.location, table["name"], whole)
                 own = own.iloc[len(rows) :]
             cache.put(entry, entry.fingerprint(), outcome)  # Our own columns change no number.

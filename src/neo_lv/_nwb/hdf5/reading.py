@@ -4,6 +4,7 @@ import contextlib
 import errno
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import h5py
 import numpy as np
 
 from neo_lv._errors import AccessError, FileError, InputError, NeoLVError
+from neo_lv._nwb.hdf5.inflating import Inflater
 from neo_lv._nwb.node import ELECTRODE_GROUPS, Node
 from neo_lv._plumbing import limits
 
@@ -85,6 +87,11 @@ class Hdf5Node(Node):
         with self._reading():
             return self.item.chunks[0] if self.item.chunks else 1
 
+    @property
+    def reads_ahead(self) -> bool:
+        with self._reading():
+            return self.item.file.driver in ("sec2", "windows") and self._inflater is not None
+
     def children(self) -> list[str]:
         with self._reading():
             names = list(self.item) if isinstance(self.item, h5py.Group) else []
@@ -140,7 +147,13 @@ class Hdf5Node(Node):
                     f"{self.where}, bytes in a chunk", size, limits.MAX_CHUNK_BYTES, "Rechunk it."
                 )
                 self._load_filters()
+            if self._inflater and (values := self._inflater.read(rows or slice(None))) is not None:
+                return values
             return np.asarray(dataset[() if rows is None else rows])
+
+    @cached_property
+    def _inflater(self) -> Inflater | None:
+        return Inflater.of(self.item)
 
     def _load_filters(self) -> None:
         properties = self.item.id.get_create_plist()

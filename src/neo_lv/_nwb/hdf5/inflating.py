@@ -1,0 +1,65 @@
+"""Gzip chunks through libdeflate, which is faster than HDF5's zlib and lets other threads run."""
+
+import deflate
+import h5py
+import numpy as np
+
+from neo_lv._errors import NeoLVError
+
+_PIPELINES = ([h5py.h5z.FILTER_DEFLATE], [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE])
+_FEWEST_ROWS = 1024  # For smaller chunks, a call from Python costs more than it saves.
+
+
+class Inflater:
+    """Reads a column of numbers whose only filters are gzip and shuffle."""
+
+    def __init__(self, dataset: h5py.Dataset, is_shuffled: bool) -> None:
+        self._id, self._dtype, self._is_shuffled = dataset.id, dataset.dtype, is_shuffled
+        self._length, self._step = len(dataset), dataset.chunks[0]
+
+    @classmethod
+    def of(cls, dataset: h5py.Dataset) -> "Inflater | None":
+        """None for any other dataset, one with checksums too."""
+        if dataset.ndim != 1 or dataset.dtype.kind not in "fiu":
+            return None
+        if not dataset.chunks or dataset.chunks[0] < _FEWEST_ROWS:
+            return None
+        properties = dataset.id.get_create_plist()
+        filters = [properties.get_filter(i) for i in range(properties.get_nfilters())]
+        codes, is_shuffled = [code for code, *_ in filters], len(filters) > 1
+        is_plain = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)  # No odd precision.
+        if codes not in _PIPELINES or not is_plain:
+            return None
+        if is_shuffled and filters[0][2] != (dataset.dtype.itemsize,):
+            return None
+        return cls(dataset, is_shuffled)
+
+    def read(self, rows: slice) -> np.ndarray | None:
+        """None if a chunk is missing, stored raw or damaged: h5py fills in, or names the fault."""
+        start, stop, _ = rows.indices(self._length)
+        values = np.empty(max(stop - start, 0), self._dtype)
+        for first in range(start - start % self._step, stop if len(values) else 0, self._step):
+            if (chunk := self._chunk(first)) is None:
+                return None
+            part = chunk[max(start - first, 0) : stop - first]
+            place = max(first - start, 0)
+            values[place : place + len(part)] = part
+        return values
+
+    def _chunk(self, first: int) -> np.ndarray | None:
+        size = self._step * self._dtype.itemsize
+        try:
+            skipped_filters, stored = self._id.read_direct_chunk((first,))
+            raw = b"" if skipped_filters else deflate.zlib_decompress(stored, size)
+        except NeoLVError:  # From a server.
+            raise
+        except (
+            Exception
+        ):  # Whatever it is, h5py will meet it too. libdeflate checks zlib's checksum.
+            return None
+        if len(raw) != size:
+            return None
+        data = np.frombuffer(raw, np.uint8)
+        if self._is_shuffled:
+            data = np.stack(list(data.reshape(self._dtype.itemsize, -1)), axis=1).ravel()
+        return data.view(self._dtype)
