@@ -10,6 +10,7 @@ from pathlib import Path
 import elephant.statistics
 import neo
 import numpy as np
+import pandas as pd
 import pynwb
 import quantities as pq
 from common import NEO_LV, best_time, gamma_units, print_table, run_process, write_nwb
@@ -117,6 +118,68 @@ def whole_process(folder, compression):
     yield row(work, "A pynwb and Elephant script", *times)
 
 
+def small_file(folder):
+    path = write_nwb(folder / "small.nwb", gamma_units(30, 5000))
+    commands = [*NEO_LV, "annotate", path], [sys.executable, "-c", "import pynwb"]
+    times = np.min([[run_process(command).seconds for command in commands] for _ in range(5)], 0)
+    yield row("`neo-lv annotate`, whole process; 30 units", "Importing pynwb", *times)
+
+
+def phy_folder(folder):
+    rng, n_spikes = np.random.default_rng(0), 50_000_000
+    (folder := folder / "phy").mkdir()
+    np.save(folder / "spike_times.npy", np.cumsum(rng.integers(1, 5, n_spikes), dtype=np.uint64))
+    np.save(folder / "spike_clusters.npy", rng.integers(0, 1000, n_spikes, np.int32))
+    (folder / "params.py").write_text("sample_rate = 30000.0\n")
+    listed = "".join(f"{cluster}\tgood\n" for cluster in range(1000))
+    (folder / "cluster_group.tsv").write_text(f"cluster_id\tgroup\n{listed}")
+    scripts = [
+        "import neo_lv; lv = neo_lv.measure(folder)['lv']",
+        "from elephant.statistics import cv, cv2, lv, lvr\n"
+        "from spikeinterface.extractors import read_phy\n"
+        "sorting = read_phy(folder)\n"
+        "gaps = (np.diff(sorting.get_unit_spike_train(u)) / 30 for u in sorting.unit_ids)\n"
+        "lv = [(lv(x), cv(x), cv2(x), lvr(x))[0] for x in gaps]",
+    ]
+    costs, found = [], []
+    for script in scripts:
+        code = f"import numpy as np; folder = {str(folder)!r}\n{script}\nnp.save('lv.npy', lv)"
+        costs.append(min(run_process([sys.executable, "-c", code], cwd=folder) for _ in range(2)))
+        found.append(np.load(folder / "lv.npy"))
+    np.testing.assert_allclose(*found, rtol=1e-8)
+    ours, theirs = (cost.megabytes * 2**20 / (12 * n_spikes) for cost in costs)
+    yield row(
+        f"`measure`, whole process; Phy, 50 million spikes; memory {ours:.1f}x the arrays",
+        f"`read_phy` and Elephant; {theirs:.1f}x",
+        *(cost.seconds for cost in costs),
+    )
+
+
+def long_table():
+    rng, n_units, n_trials = np.random.default_rng(0), 132, 413
+    cells = rng.integers(0, n_units * n_trials, 600_000)
+    table = pd.DataFrame({"time": rng.uniform(0, 1, len(cells))})
+    table = table.assign(trial=cells // n_units, unit=cells % n_units).sort_values("time")
+
+    def ours():
+        return neo_lv.measure(table)["lv"]
+
+    def theirs():
+        block, groups = neo.Block(), table.groupby(["trial", "unit"]).indices
+        times = table["time"].to_numpy()
+        for trial in range(n_trials):
+            block.segments.append(segment := neo.Segment())
+            segment.spiketrains = [
+                neo.SpikeTrain(times[groups.get((trial, unit), [])], units="s", t_stop=1)
+                for unit in range(n_units)
+            ]
+        return neo_lv.measure(block)["lv"]
+
+    np.testing.assert_allclose(ours(), theirs(), rtol=1e-10)
+    work = f"`measure`; a long table of {n_units} units x {n_trials} trials"
+    yield row(work, "The same through a `neo.Block`", best_time(ours), best_time(theirs, 1))
+
+
 def pooled_by_numpy(times, events, edges):
     found = np.zeros((2, len(edges) - 1))
     for event in events:
@@ -131,7 +194,7 @@ def pooled_by_numpy(times, events, edges):
 
 
 def in_time():
-    arrays, events = list(gamma_units(300, 33_334)), 10 + 6.5 * np.arange(500)
+    arrays, events = list(gamma_units(30, 33_334)), 10 + 6.5 * np.arange(500)
     options = {"events": events, "window": (-1, 4), "bin_size": 0.05}
     expected = []
     theirs = best_time(
@@ -145,7 +208,7 @@ def in_time():
     )
     for method in ("pooled", "rescaled"):
         ours = best_time(lambda: neo_lv.time_resolved(arrays, method=method, **options), 3)  # noqa: B023
-        work = f"`time_resolved`, {method}; 300 units, 500 trials, 100 bins"
+        work = f"`time_resolved`, {method}; 30 units, 500 trials, 100 bins"
         yield row(work, "A NumPy loop over trials and bins, pooled", ours, theirs)
 
 
@@ -157,6 +220,9 @@ def races(folder):
     yield from histograms()
     yield from whole_process(folder, None)
     yield from whole_process(folder, "gzip")
+    yield from small_file(folder)
+    yield from phy_folder(folder)
+    yield from long_table()
     yield from in_time()
 
 

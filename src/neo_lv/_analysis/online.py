@@ -45,7 +45,7 @@ class OnlineTyper:
             train, steps = cleaning.cut(spikes, periods.ALWAYS)
             self._sums += sign * np.array(sums_of(train))
             self._steps += sign * np.array(steps)
-            self._short += sign * np.array(doubles.count_short(train.times, train.bounds))
+            self._short += sign * np.array(cleaning.count_short(train))
         self._extend_blocks(train, n_known)
         last_run = train.times[train.bounds[-2:][0] :]
         is_open = not len(stream) or np.isfinite(stream[-1])

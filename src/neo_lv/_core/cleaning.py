@@ -51,6 +51,7 @@ class Train(NamedTuple):
     observed: Floats
     flags: frozenset[str] = frozenset()
     segments: Sequence["Train"] = ()  # Where a unit comes in pieces, each on its own clock.
+    short: tuple[int, int] | None = None  # Intervals under `doubles.LIMITS`, if counted already.
 
     @property
     def parts(self) -> Sequence["Train"]:
@@ -135,8 +136,9 @@ def clean(
 
     `is_whole` says that the times are a whole unit's, and not one trial's, which may begin at -1.
     """
-    if _is_one_run(times, observed) and times[0] != UNTIMED:
-        train = Train(times, np.array([0, len(times)]), observed)
+    is_one_run, short = _look_over(times, observed, *doubles.LIMITS)
+    if is_one_run and times[0] != UNTIMED:
+        train = Train(times, np.array([0, len(times)]), observed, short=short)
     elif is_whole and _has_untimed(times):
         train = _repaired(times[times != UNTIMED], observed, unsorted)
         train = train._replace(flags=train.flags | {"stray_negative"})
@@ -145,7 +147,7 @@ def clean(
     if min_interval:
         kept, bounds = np.empty_like(train.times), np.empty_like(train.bounds)
         doubles.thin(train.times, train.bounds, min_interval, kept, bounds)
-        train = train._replace(times=kept[: bounds[-1]], bounds=bounds)
+        train = train._replace(times=kept[: bounds[-1]], bounds=bounds, short=None)
     return train if wanted is periods.ALWAYS else restricted(train, wanted)
 
 
@@ -164,9 +166,15 @@ def tidy_trials(times: Floats, splits: Ints, observed: Floats) -> Train | None:
 
 def screened(train: Train) -> Train:
     """With the flag that only a whole unit can earn."""
-    if doubles.is_doubled(*doubles.count_short(train.times, train.bounds)):
+    if doubles.is_doubled(*count_short(train)):
         return train._replace(flags=train.flags | {"double_counts"})
     return train
+
+
+def count_short(train: Train) -> tuple[int, int, int]:
+    """The arguments of `doubles.is_doubled`."""
+    short = train.short or _count_short(train.times, train.bounds, *doubles.LIMITS)
+    return len(train.times) - len(train.bounds) + 1, *short
 
 
 def _repaired(times: Floats, observed: Floats, unsorted: str) -> Train:
@@ -261,25 +269,44 @@ def cut(times: Floats, observed: Floats) -> tuple[Train, Steps]:
 
 
 @kernel()
-def _is_one_run(times: Floats, observed: Floats) -> bool:
-    if len(times) == 0 or len(observed) != 1:
-        return False
+def _count_under(times: Floats, shorter: float, short: float) -> tuple[int, int, int]:
+    """The steps that do not rise, and those under each limit, in one pass over memory."""
     earlier, later = times[:-1], times[1:]
-    rising = 0
+    rising = n_shorter = n_short = 0
     for i in range(len(later)):
-        rising += later[i] > earlier[i]
-    return (
-        rising == len(later)
-        and times[0] - observed[0, 0] >= -EDGE
-        and observed[0, 1] - times[-1] >= -EDGE
-    )
+        step = later[i] - earlier[i]
+        rising += step > 0
+        n_shorter += step < shorter
+        n_short += step < short
+    return len(later) - rising, n_shorter, n_short
+
+
+@kernel()
+def _look_over(
+    times: Floats, observed: Floats, shorter: float, short: float
+) -> tuple[bool, tuple[int, int]]:
+    """Whether the times are one run as they stand, and if so their short intervals."""
+    if len(times) == 0 or len(observed) != 1:
+        return False, (0, 0)
+    faults, n_shorter, n_short = _count_under(times, shorter, short)
+    is_inside = times[0] - observed[0, 0] >= -EDGE and observed[0, 1] - times[-1] >= -EDGE
+    return faults == 0 and is_inside, (n_shorter, n_short)
+
+
+@kernel()
+def _count_short(times: Floats, bounds: Ints, shorter: float, short: float) -> tuple[int, int]:
+    n_shorter = n_short = 0
+    for run in range(len(bounds) - 1):
+        _, first, second = _count_under(times[bounds[run] : bounds[run + 1]], shorter, short)
+        n_shorter, n_short = n_shorter + first, n_short + second
+    return n_shorter, n_short
 
 
 @kernel()
 def _are_runs(times: Floats, splits: Ints, observed: Floats) -> bool:
     for k in range(len(observed)):
         segment = times[splits[k] : splits[k + 1]]
-        if len(segment) and not _is_one_run(segment, observed[k : k + 1]):
+        if len(segment) and not _look_over(segment, observed[k : k + 1], 0.0, 0.0)[0]:
             return False
     return True
 

@@ -33,18 +33,6 @@ def _binomial_tail(k: int, n: int, p: float) -> float:
 
 
 @kernel()
-def count_short(times: Floats, bounds: Ints) -> tuple[int, int, int]:
-    """The arguments of `is_doubled`."""
-    n_too_soon = n_soon = 0
-    for run in range(len(bounds) - 1):
-        earlier, later = times[bounds[run] : bounds[run + 1] - 1], times[bounds[run] + 1 :]
-        for i in range(len(earlier)):
-            n_too_soon += later[i] - earlier[i] < LIMITS[0]
-            n_soon += later[i] - earlier[i] < LIMITS[1]
-    return len(times) - len(bounds) + 1, n_too_soon, n_soon
-
-
-@kernel()
 def thin(times: Floats, bounds: Ints, least: float, kept: Floats, kept_bounds: Ints) -> None:
     """Drop each spike that comes at most `least` after the last one kept in its run."""
     n_kept = kept_bounds[0] = 0

@@ -275,9 +275,10 @@ class Calculator:
         self._sums, self._sums_of = Sums, sums_of
         self._measures, self._settings = measures, settings
         self._direct = [m.from_train for m in measures if m.from_train]
+        self._lv_only = all(m.from_sums in (None, _lv, _lv_se) for m in measures)
 
     def gather(self, train: "Train") -> tuple[float, ...]:
-        return self._sums_of(train) + tuple(function(train) for function in self._direct)
+        return (*self._sums_of(train, self._lv_only), *[f(train) for f in self._direct])
 
     def columns(self, gathered: Any) -> dict[str, np.ndarray]:
         n_sums = len(self._sums._fields)

@@ -37,9 +37,9 @@ class Sums(NamedTuple):
     bursts: Any
 
 
-def sums_of(train: Train) -> tuple[float, ...]:
-    """The fields of `Sums`, as a plain tuple."""
-    return _sums(train.times, train.bounds, np.empty(_CHUNK + 1), np.zeros(MOST_BLOCKS))
+def sums_of(train: Train, lv_only: bool = False) -> tuple[float, ...]:
+    """The fields of `Sums`, as a plain tuple. With `lv_only`, only those for LV and its error."""
+    return _sums(train.times, train.bounds, lv_only, np.empty(_CHUNK + 1), np.zeros(MOST_BLOCKS))
 
 
 @kernel()
@@ -64,7 +64,9 @@ def block_variance(blocks: Floats, n_pairs: int) -> float:
 
 
 @kernel(vectorize=True)
-def _sums(times: Floats, bounds: Ints, terms: Floats, blocks: Floats) -> tuple[float, ...]:
+def _sums(
+    times: Floats, bounds: Ints, lv_only: bool, terms: Floats, blocks: Floats
+) -> tuple[float, ...]:
     n_isi = n_pairs = n_neighbours = length = 0.0
     for run in range(len(bounds) - 1):
         n = bounds[run + 1] - bounds[run]
@@ -84,14 +86,16 @@ def _sums(times: Floats, bounds: Ints, terms: Floats, blocks: Floats) -> tuple[f
         for start in range(first, end - 2, _CHUNK):
             n = _CHUNK if start + _CHUNK < end - 2 else end - 2 - start
             shorts = longs = 1.0
-            for i in range(n):
+            for i in range(n if lv_only else 0):
+                a, b = _interval(times, start + i), _interval(times, start + i + 1)
+                contrast = (a - b) * (1.0 / (a + b))  # Rounded as below, for the very same LV.
+                terms[i + 1] = 3.0 * contrast * contrast
+            for i in range(0 if lv_only else n):
                 a, b = _interval(times, start + i), _interval(times, start + i + 1)
                 short, long = (a, b) if a < b else (b, a)
                 per_length = 1.0 / (a + b)
                 contrast = (long - short) * per_length
-                term = 3.0 * contrast * contrast
-                terms[i + 1] = term
-                lv2 += term * term
+                terms[i + 1] = term = 3.0 * contrast * contrast
                 lv_per_length += term * per_length
                 cv2 += contrast
                 bursts += 1.0 if long < BURST_INTERVAL - EDGE else 0.0
@@ -103,8 +107,10 @@ def _sums(times: Floats, bounds: Ints, terms: Floats, blocks: Floats) -> tuple[f
                 stop, part = i + size - done % size, 0.0
                 stop = stop if stop < n else n
                 for j in range(np.uint64(i), np.uint64(stop)):
-                    part += terms[j + np.uint64(1)]
-                    lv_neighbours += terms[j] * terms[j + np.uint64(1)]
+                    term = terms[j + np.uint64(1)]
+                    part += term
+                    lv2 += term * term
+                    lv_neighbours += terms[j] * term
                 blocks[done // size] += part
                 lv, done, i = lv + part, done + stop - i, stop
             if shorts > 1e-290:

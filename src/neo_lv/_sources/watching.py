@@ -26,7 +26,7 @@ class Watch:
         self._has_spikes = False
 
     def note(self, pieces: Sequence[Piece], train: Train) -> None:
-        if any(piece.valid is not periods.ALWAYS for piece in pieces):
+        if [piece for piece in pieces if piece.valid is not periods.ALWAYS]:
             lost = sum(map(_n_invalid, pieces)) / max(sum(len(piece.times) for piece in pieces), 1)
             if lost > _MUCH:
                 self._losses.append(lost)
