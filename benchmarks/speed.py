@@ -133,23 +133,21 @@ def phy_folder(folder):
     (folder / "params.py").write_text("sample_rate = 30000.0\n")
     listed = "".join(f"{cluster}\tgood\n" for cluster in range(1000))
     (folder / "cluster_group.tsv").write_text(f"cluster_id\tgroup\n{listed}")
-    scripts = [
-        "import neo_lv; lv = neo_lv.measure(folder)['lv']",
+    peer = (
+        "import numpy as np\n"
         "from elephant.statistics import cv, cv2, lv, lvr\n"
         "from spikeinterface.extractors import read_phy\n"
-        "sorting = read_phy(folder)\n"
+        "sorting = read_phy('.')\n"
         "gaps = (np.diff(sorting.get_unit_spike_train(u)) / 30 for u in sorting.unit_ids)\n"
-        "lv = [(lv(x), cv(x), cv2(x), lvr(x))[0] for x in gaps]",
-    ]
-    costs, found = [], []
-    for script in scripts:
-        code = f"import numpy as np; folder = {str(folder)!r}\n{script}\nnp.save('lv.npy', lv)"
-        costs.append(min(run_process([sys.executable, "-c", code], cwd=folder) for _ in range(2)))
-        found.append(np.load(folder / "lv.npy"))
-    np.testing.assert_allclose(*found, rtol=1e-8)
+        "np.save('found.npy', [(lv(x), cv(x), cv2(x), lvr(x)) for x in gaps])"
+    )
+    commands = [*NEO_LV, "measure", "."], [sys.executable, "-c", peer]
+    costs = [min(run_process(command, cwd=folder) for _ in range(2)) for command in commands]
+    found = neo_lv.measure(folder, ddof=0)[["lv", "cv", "cv2", "lvr"]]
+    np.testing.assert_allclose(found, np.load(folder / "found.npy"), rtol=1e-8)
     ours, theirs = (cost.megabytes * 2**20 / (12 * n_spikes) for cost in costs)
     yield row(
-        f"`measure`, whole process; Phy, 50 million spikes; memory {ours:.1f}x the arrays",
+        f"`neo-lv measure`, whole process; Phy, 50 million spikes; memory {ours:.1f}x the arrays",
         f"`read_phy` and Elephant; {theirs:.1f}x",
         *(cost.seconds for cost in costs),
     )
