@@ -27,7 +27,8 @@ def make_nwbfile(trains, *, obs=None, ids=None, locations=None, trials=None, inv
         more = {name: values[row] for name, values in columns.items()}
         more |= {"obs_intervals": np.reshape(obs[row], (-1, 2)).astype(float)} if obs else {}
         more |= {"electrodes": [row % len(locations)]} if locations else {}
-        file.add_unit(spike_times=np.asarray(times, float), id=ids[row] if ids else row, **more)
+        unit_id = np.int64(ids[row] if ids else row)  # NumPy 1 on Windows would store 32 bits.
+        file.add_unit(spike_times=np.asarray(times, float), id=unit_id, **more)
     for name in set(trials or ()) - {"start_time", "stop_time"}:
         file.add_trial_column(name, "A column of the trials.")
     for values in zip(*(trials or {}).values(), strict=True):

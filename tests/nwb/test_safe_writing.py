@@ -28,7 +28,7 @@ SECOND_RUN = {"measures": ["lv", "mean_isi"], "intervals": (0, 20)}
 def fresh(request, tmp_path, trains):
     """Gives a new copy, alone in its folder, each time."""
     name, *annotated = request.param.split()
-    master = make_file(tmp_path / name, trains, ids=list(np.arange(3, dtype=np.int64)))
+    master = make_file(tmp_path / name, trains)
     if annotated:
         neo_lv.annotate(master, measures=["lv", "cv"])
     neo_lv.annotate(master, dry_run=True, **SECOND_RUN)  # Loads the kernels before any fork.

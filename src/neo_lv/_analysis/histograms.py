@@ -164,8 +164,8 @@ def interval_histograms(
     Examples
     --------
     >>> found = interval_histograms([0, 0.02, 0.1, 0.2], bin_size=0.05, max_lag=0.2)
-    >>> found.autocorrelation, found.cih, found.tcih
-    (array([[1, 3, 0, 2]]), array([[1, 1, 0, 1]]), array([[0, 1, 0, 0]]))
+    >>> print(found.autocorrelation, found.cih, found.tcih)
+    [[1 3 0 2]] [[1 1 0 1]] [[0 1 0 0]]
     """
     size, reach = positive_seconds(bin_size, "bin_size"), positive_seconds(max_lag, "max_lag")
     n_bins = n_lag_bins(size, reach)
