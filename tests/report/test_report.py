@@ -175,7 +175,7 @@ def page_of(table, tmp_path):
     """Any DataFrame on the page that has no unit charts."""
     rows, path = neo_lv.classify(neo_lv.measure([])), tmp_path / "table.html"
     content = {"title": "", "findings": [], "problems": [], "pictures": [], "methods": ""}
-    content["headings"] = {}
+    content |= {"headings": {}, "short": []}
     write_page(path, "survey.html", rows, tables={"Units": table}, most_rows=9999, **content)
     return path
 

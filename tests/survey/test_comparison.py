@@ -34,7 +34,7 @@ def by_type(folder, tmp_path_factory):
 def test_the_groups_that_were_asked_for_are_compared_across_subjects(by_type):
     found = compare(by_type.units)
     means = by_type.units.pivot_table("lv", "subject", "cell_type")
-    assert found.samples == "subjects" and found.findings[0].startswith("LV differs between val")
+    assert found.samples == "subjects" and found.findings[0].startswith("LV differs between cell")
     assert f"lowest in <b>int: {means['<b>int'].mean():.2f}" in found.findings[1]
     page = (by_type.output / "report.html").read_text(encoding="utf-8")
     assert "<b>int" not in page and "A map of" in page and '"name":"firing_rate"' in page

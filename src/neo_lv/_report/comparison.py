@@ -28,7 +28,7 @@ class Comparison(NamedTuple):
 def compare(units: pd.DataFrame) -> Comparison:
     """Across subjects if there are enough, else across files, and failing both over units."""
     by = units.attrs["by"] or "location"
-    noun = _PLURALS.get(by, f"values of {by}")
+    noun = _PLURALS.get(by, f"{by} groups")
     typed = units[(units["firing_type"] != UNCLASSIFIED) & units[by].notna() & (units[by] != "")]
     if typed[by].nunique() < 2:
         have = f"only {listing(typed[by].unique().tolist())}" if len(typed) else "none"

@@ -37,7 +37,7 @@ def write_survey_page(
     path: Path, units: pd.DataFrame, failures: pd.DataFrame, notes: list[str]
 ) -> None:
     found, counts = compare(units), failures["status"].value_counts()
-    tables = {found.noun.capitalize(): _groups(units, found)}
+    tables = {f"By {found.by}": _groups(units, found)}
     if found.by != "file":
         tables["Files"] = _summary(units, "file")
     shown = ["file", "unit_id", "subject", found.by, "firing_type", "lv", MEASURE, "firing_rate"]
@@ -56,6 +56,7 @@ def write_survey_page(
         pictures=[*_group_pictures(found), *_unit_pictures(units)],
         tables=tables | {"Skipped and failed": failures},
         headings=_HEADINGS,
+        short=["file", found.by],
         most_rows=_MOST_ROWS,
         methods=" ".join([wording.methods(units), *_methods(found)]),
     )
@@ -75,7 +76,7 @@ def _group_pictures(found: Comparison) -> Iterator[Picture]:
     by, sizes = found.by, found.typed[found.by].value_counts()
     largest = sizes[:_MOST_GROUPS_DRAWN]
     drawn = found.typed[found.typed[by].isin(largest.index)]
-    which = found.noun if len(largest) == len(sizes) else f"the {len(largest)} largest {found.noun}"
+    which = f"the {len(largest)}{' largest' * (len(largest) < len(sizes))} {found.noun}"
     height = max(3.6, 0.22 * len(largest))
     if found.tests is not None:
         tests = found.tests.copy()
@@ -85,16 +86,16 @@ def _group_pictures(found: Comparison) -> Iterator[Picture]:
             lambda ax: plot.group_estimates(tests, ax=ax),
             height,
         )
-    if len(largest):
+    if len(largest) > 1:
         yield picture(
-            f"LV of the typed units of {which}, with median and quartiles.",
+            f"LV of the typed units in {which}, with median and quartiles.",
             lambda ax: plot.lv_by_group(_thinned(drawn), by, measure=MEASURE, ax=ax),
             height,
         )
     if len(mapped := largest.index[largest >= _FEWEST_UNITS_MAPPED]) > 1:
         distances = group_distances(drawn[drawn[by].isin(mapped)], by, measure=MEASURE)
         yield picture(
-            f"A map of {which} that have {_FEWEST_UNITS_MAPPED} typed units or more: those with "
+            f"A map of {found.noun} with {_FEWEST_UNITS_MAPPED} typed units or more: those with "
             "like histograms of LV lie close. Hellinger distance less chance, from 0 to 1.",
             lambda ax: distances.plot(ax=ax),
             max(3.6, 0.26 * len(mapped)),
