@@ -173,3 +173,9 @@ def test_a_raster_is_units_or_trials(rng):
         neo_lv.measure(
             BinnedSpikeTrain(rng.random((3, 900)) < 0.4, bin_size=20 * pq.ms, t_start=0 * pq.s)
         )
+
+
+def test_a_row_of_totals_is_no_unit(tmp_path):
+    (path := tmp_path / "a.csv").write_text("unit,time\n7,0\n7,1\n7,4\n7,5\nTotal,10\n\n")
+    with pytest.warns(NeoLVWarning, match="line 6 is a row of totals"):
+        assert neo_lv.measure(path)["lv"].to_dict() == {7: 0.75}

@@ -29,7 +29,7 @@ PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)  # Between tries, while a virus scanne
 
 _BINARY = getattr(os, "O_BINARY", 0)
 _CLAIM = re.compile(r"(?P<host>[\w.-]*)@(?P<process>\d{1,10})-[0-9a-f]+", re.ASCII)
-_USE_OUTPUT = "or write a copy with --output (output=)"
+_USE_OUTPUT = "or, of an NWB file, write a copy with --output (output=)"
 
 
 def check_writable(path: Path) -> None:

@@ -58,7 +58,11 @@ def read_delimited(
             text = table.iloc[:, i].astype("string").str.strip()
             table.isetitem(i, text.mask(text.isin(_MISSING)))
     table.attrs["delimiter"] = delimiter
-    return table.loc[table.notna().any(axis=1), [bool(cell) for cell in header]]
+    table = table.loc[table.notna().any(axis=1), [bool(cell) for cell in header]]
+    if table.size and str(table.iloc[-1, 0]).lower().rstrip(":") in ("total", "sum"):
+        warn(f"{name}: line {table.index[-1]} is a row of totals, and was left out.")
+        return table.iloc[:-1]
+    return table
 
 
 def as_numbers(cells: "pd.Series", delimiter: str, where: str) -> Floats:
