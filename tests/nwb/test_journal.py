@@ -16,7 +16,7 @@ from nwb_files import everything, make_file
 
 import neo_lv
 from neo_lv import NeoLVError, NeoLVWarning
-from neo_lv._disk import guard, journal
+from neo_lv._disk import guard, journal, locks
 from neo_lv._errors import collected_warnings
 
 OLD = {"kept": b"0", "changed": b"1", "deleted": b"2", "to_folder": b"3", "to_file": {"a": b"4"}}
@@ -42,7 +42,7 @@ def lay_out(folder, contents):
 
 
 def commit(folder, contents=CHANGE, allow_stop=lambda: None):
-    with guard.writing(folder), guard.exclusive(folder):
+    with guard.writing(folder), locks.exclusive(folder):
         journal.commit(folder, contents, allow_stop)
 
 
@@ -66,9 +66,9 @@ def new(tmp_path):
 @pytest.fixture(params=["locks", "no locks"])
 def any_locks(request, monkeypatch):
     """Nobody sees who has what open, as from another machine; and perhaps no lock holds either."""
-    monkeypatch.setattr(guard, "_holder", lambda path: None)
+    monkeypatch.setattr(locks, "_holder", lambda path: None)
     if request.param == "no locks":
-        monkeypatch.setattr(guard, "_lock", lambda descriptor: True)
+        monkeypatch.setattr(locks, "_lock", lambda descriptor: True)
 
 
 def test_files_are_created_replaced_and_deleted(folder, new):
@@ -205,7 +205,7 @@ def test_a_reader_never_undoes_a_live_write(name, any_locks, tmp_path, trains, m
 
 def test_a_second_writer_is_refused_and_no_lock_remains(folder, any_locks):
     old = everything(folder)
-    with guard.exclusive(folder):
+    with locks.exclusive(folder):
         for _ in range(2):  # The first refusal must not have cleared the way.
             with pytest.raises(PermissionError, match="in use"):
                 commit(folder)
@@ -214,13 +214,13 @@ def test_a_second_writer_is_refused_and_no_lock_remains(folder, any_locks):
 
 PAUSED_WRITER = """
 import sys, pathlib
-from neo_lv._disk import guard, journal
+from neo_lv._disk import guard, journal, locks
 folder = pathlib.Path(sys.argv[1])
 def pause():
     if (folder / "created").exists():
         print(flush=True)
         sys.stdin.read()
-with guard.exclusive(folder):
+with locks.exclusive(folder):
     journal.commit(folder, {"created": b"5", "deleted": None}, pause)
 """
 
@@ -246,14 +246,14 @@ def test_a_claim_of_another_machine_is_believed_for_a_while(folder, monkeypatch)
         assert killed_at(0, partial(commit, folder), ["unlink"])
     with pytest.raises(PermissionError, match=r"on node7\..* delete .*neo_lv-lock"):
         journal.repair(folder)
-    (claim,) = (folder / guard.LOCK).iterdir()
-    os.utime(claim, (time.time() - guard.LEASE - 1,) * 2)
+    (claim,) = (folder / locks.LOCK).iterdir()
+    os.utime(claim, (time.time() - locks.LEASE - 1,) * 2)
     repair(folder)
     assert everything(folder) == old
 
 
 def test_a_stale_lock_goes_even_if_its_process_number_is_in_use_again(folder, new):
-    (folder / guard.LOCK).mkdir()
-    (folder / guard.LOCK / f"{guard._host()}@{os.getpid()}-0").touch()
+    (folder / locks.LOCK).mkdir()
+    (folder / locks.LOCK / f"{locks._host()}@{os.getpid()}-0").touch()
     commit(folder)
     assert everything(folder) == new

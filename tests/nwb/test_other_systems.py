@@ -10,7 +10,7 @@ from nwb_files import everything, make_file
 
 import neo_lv
 from neo_lv import NeoLVError
-from neo_lv._disk import guard, journal
+from neo_lv._disk import guard, journal, locks
 from neo_lv._nwb.zarr.reading import FolderStore
 
 THEIRS = [1.5, 2.5, 3.5]
@@ -147,14 +147,14 @@ def test_a_copy_is_built_in_a_private_folder_except_on_windows(system, mode, tmp
 @BOTH
 def test_each_lock_is_released_before_it_is_closed(name, tmp_path, trains, monkeypatch):
     path, held, n_locks = make_file(tmp_path / name, trains), set(), []
-    lock, unlock, close = guard._lock, guard._unlock, os.close
+    lock, unlock, close = locks._lock, locks._unlock, os.close
 
     def checked_close(descriptor):
         close(descriptor)
         assert descriptor not in held
 
-    monkeypatch.setattr(guard, "_lock", lambda fd: (held.add(fd), n_locks.append(1), lock(fd))[2])
-    monkeypatch.setattr(guard, "_unlock", lambda fd: (held.remove(fd), unlock(fd)))
+    monkeypatch.setattr(locks, "_lock", lambda fd: (held.add(fd), n_locks.append(1), lock(fd))[2])
+    monkeypatch.setattr(locks, "_unlock", lambda fd: (held.remove(fd), unlock(fd)))
     monkeypatch.setattr(os, "close", checked_close)
     neo_lv.annotate(path)
     assert n_locks and not held

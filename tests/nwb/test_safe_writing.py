@@ -18,7 +18,7 @@ from nwb_files import contents, everything, make_file, read
 
 import neo_lv
 from neo_lv import NeoLVError, NeoLVWarning
-from neo_lv._disk import guard
+from neo_lv._disk import locks
 from neo_lv._nwb.hdf5 import commit, overlay
 
 SECOND_RUN = {"measures": ["lv", "mean_isi"], "intervals": (0, 20)}
@@ -165,7 +165,7 @@ def test_a_file_open_elsewhere_is_refused(opening, path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="HDF5 takes no lock on Windows")
 def test_the_lock_alone_suffices(path, monkeypatch):
-    monkeypatch.setattr(guard, "_holder", lambda *_: None)
+    monkeypatch.setattr(locks, "_holder", lambda *_: None)
     with h5py.File(path), pytest.raises(PermissionError, match="in use"):
         neo_lv.annotate(path)
 

@@ -85,3 +85,13 @@ def test_each_job_reads_the_spikes_once(example, tmp_path, monkeypatch):
         passes.clear()
         job()
         assert len(passes) == 1
+
+
+def test_an_annotated_tsgroup_prints_briefly_and_survives_saving(trains, tmp_path):
+    import pynapple
+
+    rows = neo_lv.annotate(group := MAKERS["PynappleGroup"](trains, tmp_path))
+    assert max(map(len, repr(group).splitlines())) < 400
+    group[[0, 1]].save(tmp_path / "group.npz")
+    stored = neo_lv.read_results(pynapple.load_file(tmp_path / "group.npz"))
+    assert stored.units["lv"].tolist() == rows["lv"][:2].tolist()

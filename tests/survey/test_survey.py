@@ -244,3 +244,16 @@ def test_the_missing_extra_is_named(path, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ImportError, match=r"pip install 'neo-lv\[dask\]'"):
         neo_lv.survey(path, output=tmp_path / "out", executor="tcp://127.0.0.1:8786")
+
+
+def test_one_file_under_two_cases_counts_once(path):
+    from neo_lv._survey.listing import list_files
+
+    twin = path.with_name(path.name.upper())
+    if is_new := not twin.exists():
+        os.link(path, twin)  # What a disk that ignores case would show.
+    assert len(list_files([path, twin])[0]) == 1
+    if is_new:
+        twin.unlink()
+        twin.write_bytes(path.read_bytes())
+        assert len(list_files([path, twin])[0]) == 2

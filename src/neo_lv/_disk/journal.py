@@ -13,7 +13,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
-from neo_lv._disk import guard
+from neo_lv._disk import guard, locks
 from neo_lv._errors import AccessError, FileError, InputError, warn
 
 JOURNAL = ".neo_lv-undo"
@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 
 def commit(store: Path, contents: Mapping[str, Content], allow_stop: Callable[[], None]) -> None:
-    """Put the contents in place, in their order. The caller holds `guard.exclusive(store)`."""
+    """Put the contents in place, in their order. The caller holds `locks.exclusive(store)`."""
     journal = store / JOURNAL
     if os.path.lexists(journal):
         raise FileError(_foreign(store))
@@ -61,11 +61,11 @@ def commit(store: Path, contents: Mapping[str, Content], allow_stop: Callable[[]
 
 def repair(store: Path) -> None:
     """Undo a commit that was cut off. A journal that does not fit is never applied."""
-    guard.drop_stale_lock(store)
+    locks.drop_stale_lock(store)
     if not os.path.lexists(store / JOURNAL):
         return
     may_write = os.access(store, os.W_OK)  # Which taking the lock needs.
-    with guard.writing(store), guard.exclusive(store) if may_write else nullcontext():
+    with guard.writing(store), locks.exclusive(store) if may_write else nullcontext():
         steps = _load(store.resolve())
         if steps is None:
             warn(_foreign(store))

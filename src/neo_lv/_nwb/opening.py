@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from neo_lv._disk import guard, journal
+from neo_lv._disk import journal, locks
 from neo_lv._errors import AccessError, InputError, MissingFileError
 from neo_lv._nwb import contents
 from neo_lv._nwb.hdf5 import commit
@@ -68,7 +68,7 @@ def fingerprint(path: Path) -> list[Any]:
 
 def _files_but_raw_data(store: Path) -> Iterator[Path]:
     for folder, folders, files in os.walk(store):
-        folders[:] = [name for name in folders if name not in ("data", "timestamps", guard.LOCK)]
+        folders[:] = [name for name in folders if name not in ("data", "timestamps", locks.LOCK)]
         yield from filter(Path.exists, (Path(folder, name) for name in files))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import h5py
 
-from neo_lv._disk import guard
+from neo_lv._disk import guard, locks
 from neo_lv._errors import AccessError, FileError, InputError
 from neo_lv._nwb.hdf5 import writing as hdf5_write
 from neo_lv._nwb.hdf5.reading import Hdf5Node
@@ -37,7 +37,7 @@ def check_is_own(root: Node, table: Node) -> None:
 def check_free(path: Path) -> None:
     """Fail now, if a write would fail after all the work."""
     guard.check_writable(path)
-    with guard.writing(path), guard.exclusive(path):
+    with guard.writing(path), locks.exclusive(path):
         pass
 
 
@@ -47,7 +47,7 @@ def write(path: Path, table: str, change: Change, as_read: list[Any]) -> None:
     with (
         guard.interrupts_held() as allow_stop,
         guard.writing(path),
-        guard.exclusive(path) as descriptor,
+        locks.exclusive(path) as descriptor,
     ):
         if fingerprint(path) != as_read:
             raise FileError(f"{path}: changed since it was measured. Run this again.")
@@ -95,7 +95,7 @@ def _copy(source: str, draft: Path) -> None:
             return
         # Not copytree, which would make the copy of a read-only store read-only.
         for folder, folders, files in os.walk(path, followlinks=True):
-            folders[:] = [name for name in folders if name != guard.LOCK]
+            folders[:] = [name for name in folders if name != locks.LOCK]
             inside = Path(folder).relative_to(path)
             _vacant(draft, inside, source).mkdir()
             for name in files:

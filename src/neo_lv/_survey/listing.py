@@ -33,7 +33,7 @@ class Entry(NamedTuple):
 def list_files(sources: Any) -> tuple[list[Entry], list[tuple[str, str]]]:
     """Each file once, in the order given; and the sources that could not be listed, with why."""
     is_one = isinstance(sources, str | os.PathLike) or not isinstance(sources, Iterable)
-    entries: dict[str, Entry] = {}
+    entries: dict[Any, Entry] = {}
     unlisted = []
     for source in [sources] if is_one else sources:
         if not isinstance(source, str | os.PathLike):
@@ -48,9 +48,15 @@ def list_files(sources: Any) -> tuple[list[Entry], list[tuple[str, str]]]:
             unlisted.append((public(str(source)), str(error)))
             continue
         for entry in found:
-            entries.setdefault(entry.location, entry)
+            entries.setdefault(_identity(entry.location), entry)
         limits.check_size("Files in a survey", len(entries), limits.MAX_FILES, "Make several.")
     return _with_distinct_names(entries.values()), unlisted
+
+
+def _identity(location: str) -> Any:
+    """On macOS one file has many paths, which differ in case."""
+    inode = not is_remote(location) and os.path.exists(location) and os.stat(location).st_ino
+    return (location.casefold(), inode) if inode else location
 
 
 def _expand(source: str) -> Iterator[Entry]:

@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from neo_lv._disk import guard
+from neo_lv._disk import guard, locks
 from neo_lv._errors import AccessError, FileError, warn
 from neo_lv._nwb.hdf5.overlay import Overlay, read_at
 from neo_lv._nwb.hdf5.undo import Undo, digest, witnesses
@@ -60,14 +60,14 @@ def commit(path: Path, descriptor: int, overlay: Overlay, allow_stop: Callable[[
 
 def repair(path: Path) -> None:
     """Undo a commit that was cut off. An undo file that does not fit is never applied."""
-    guard.drop_stale_lock(path)
+    locks.drop_stale_lock(path)
     if os.path.lexists(_draft_path(path)):  # Left by a commit that had not touched the file yet.
-        with contextlib.suppress(OSError), guard.exclusive(path):
+        with contextlib.suppress(OSError), locks.exclusive(path):
             guard.unlink(_draft_path(path))
     if not os.path.lexists(undo_path(path)):
         return
     try:
-        with guard.exclusive(path) as descriptor:
+        with locks.exclusive(path) as descriptor:
             undo = _load(undo_path(path))
             state = undo.state_of(descriptor) if undo else "foreign"
             if undo and state == "unfinished":

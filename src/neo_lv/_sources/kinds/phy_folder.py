@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from neo_lv._core.arrays import Ints
-from neo_lv._disk import guard, journal
+from neo_lv._disk import guard, journal, locks
 from neo_lv._errors import FileError, InputError
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.compiled import kernel
@@ -90,7 +90,7 @@ class PhyFolder(Source):
             with (
                 guard.interrupts_held() as allow_stop,
                 guard.writing(folder),
-                guard.exclusive(folder),
+                locks.exclusive(folder),
             ):
                 if cls.fingerprint(folder) != as_read:
                     raise FileError(f"{folder}: changed since it was measured. Run this again.")

@@ -1,5 +1,6 @@
 """A pynapple TsGroup, observed throughout its time support. Results become its metadata."""
 
+import io
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -45,8 +46,9 @@ class PynappleGroup(Source):
 
     def descriptions(self) -> dict[str, str]:
         names = list(self._group.metadata_columns)
-        entries = self.column(LEDGER)[0] if LEDGER in names and len(self) else None
-        return ledger.described(names, ledger.entries_of(entries))
+        cell = self.column(LEDGER)[0] if LEDGER in names and len(self) else None
+        text = cell.getvalue() if isinstance(cell, io.StringIO) else cell
+        return ledger.described(names, ledger.entries_of(text))
 
     @classmethod
     def store_for(cls, given: Any, options: Options) -> Store:
@@ -58,4 +60,5 @@ class PynappleGroup(Source):
             self._group.drop_info(name)
         self._group.set_info(**{column.name: column.values for column in change.add})
         if entries:  # A column too, as nothing else survives choosing units or saving.
-            self._group.set_info(**{LEDGER: np.full(len(self), json.dumps(entries), object)})
+            cell = io.StringIO(json.dumps(entries))  # Bare text would be printed, all of it.
+            self._group.set_info(**{LEDGER: np.full(len(self), cell, object)})
