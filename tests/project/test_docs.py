@@ -1,4 +1,4 @@
-"""The README, the manual and the tutorials run, and say what the code does."""
+"""The README and the manual run, and say what the code does. `make docs` runs the tutorials."""
 
 import re
 import shlex
@@ -6,10 +6,12 @@ import shutil
 import tempfile
 from pathlib import Path
 
-import jupytext
 import matplotlib.pyplot as plt
 import pytest
 from commands import run
+from kinds import as_samples, phy_folder
+from nwb_files import make_nwbfile, write
+from pynwb.file import Subject
 from ruamel.yaml import YAML
 
 import neo_lv
@@ -47,11 +49,25 @@ def scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
+def readers_data(folder, trains):
+    """What the front page takes its reader to have: a sorting, and sessions of several animals."""
+    groups = "cluster_id\tgroup\n0\tgood\n1\tmua\n2\tgood\n"
+    phy_folder(folder / "kilosort", as_samples(trains), group=groups)
+    (folder / "sessions").mkdir()
+    for animal in range(3):
+        own = [times[: 300 + 100 * animal] for times in trains]
+        file = make_nwbfile(own, locations=["M1", "V1"])
+        file.subject = Subject(subject_id=f"mouse {animal}")
+        write(folder / "sessions" / f"{animal}.nwb", file)
+
+
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run(page, scratch, example):
+def test_the_examples_run(page, scratch, example, trains):
+    if page.name == "index.md":
+        readers_data(scratch, trains)
     if "neo-lv demo -o" not in "".join(code for _, code in examples(page)):
         shutil.copy(example, scratch / "recording.nwb")
     namespace = {}
@@ -63,15 +79,9 @@ def test_the_examples_run(page, scratch, example):
             assert result.exit_code == 0, result.output
 
 
-@pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("tutorials/[0-9]*.md")), ids=lambda path: path.stem
-)
-def test_the_tutorials_run(path, scratch):
-    cells = [cell.source for cell in jupytext.read(path).cells if cell.cell_type == "code"]
-    assert len(cells) >= 4
-    namespace = {}
-    for cell in cells:
-        exec(cell, namespace)
+def test_the_tutorials_are_listed():
+    names = sorted(path.name for path in ROOT.glob("tutorials/[0-9]*.md"))
+    assert re.findall(r"\]\((.*)\)", text("tutorials/README.md")) == names
 
 
 def test_the_manual_has_every_measure_and_flag():
