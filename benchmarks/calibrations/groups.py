@@ -39,7 +39,7 @@ def across_animals(rng):
         return pd.DataFrame([table["p_value"] for table in found])
 
     for name in ("one area each", "some of the areas", "every area"):
-        for n_animals, n_groups in ((6, 2), (12, 2), (12, 4)):
+        for n_animals, n_groups in ((4, 2), (6, 2), (12, 2), (12, 4)):
             layout = n_animals, n_groups, {"one area each": 1, "every area": n_groups}.get(name)
             null, changed = tests(600, *layout), tests(150, *layout, 0.25)
             shares = map(fires, (null["kruskal"], null["by_sample"], changed["by_sample"]))

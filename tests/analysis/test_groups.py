@@ -103,3 +103,12 @@ def test_results_show_a_small_table_in_a_notebook(trains):
         neo_lv.stimulus_responses(units, ["a", "b"] * 9, baseline=(-1, 0), **options),
     ):
         assert "<th>&lt;b&gt;x</th>" in result._repr_html_() and "<b>" not in result._repr_html_()
+
+
+def test_few_animals_with_some_of_the_areas_always_get_their_intervals(rng):
+    areas, animals = np.array([0, 1, 0, 0, 1, 1, 0]), np.array([0, 0, 1, 2, 3, 4, 5])
+    for means in rng.normal(1, 0.1, (60, 7)):
+        found = mixed.compare(means, areas, animals)
+        assert (found.ci_high - found.ci_low > 0.2 * means.std()).all()
+        # One animal with both areas cannot show how noisy a difference within an animal is.
+        assert found.f == pytest.approx(stats.f_oneway(means[areas == 0], means[areas == 1])[0])

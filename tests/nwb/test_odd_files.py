@@ -118,6 +118,8 @@ def test_columns_that_are_external_links_are_read_but_not_written(path, tmp_path
 def test_our_columns_grow_if_the_table_can(can_grow, tmp_path, trains):
     path = make_file(tmp_path / "a.nwb", [t[:50] for t in trains])
     replace(path, "units/id", np.arange(3), maxshape=(None,) if can_grow else None)
+    replace(path, "units/spike_times", np.concatenate([t[:50] for t in trains]), maxshape=(None,))
+    replace(path, "units/spike_times_index", np.uint32([50, 100, 150]), maxshape=(None,))
     neo_lv.annotate(path, histograms=True)
     with h5py.File(path) as file:
         assert {file["units"][name].chunks is not None for name in ("lv", "acg")} == {can_grow}

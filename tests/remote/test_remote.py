@@ -85,7 +85,7 @@ def test_a_stalled_server_times_out(archive, path, monkeypatch):
 
 
 def test_a_failure_at_any_request_is_an_error_never_a_number(archive, tmp_path, trains):
-    path = make_file(tmp_path / "a.nwb", trains, obs=[[(0, 99)]] * 3, invalid=[(3, 4)])
+    path = make_file(tmp_path / "a.nwb", trains * 3, obs=[[(0, 99)]] * 9, invalid=[(3, 4)])
     url = archive.serve(path)
     neo_lv.measure(url)
     for n in range(len(archive.requests)):

@@ -5,7 +5,6 @@ import pytest
 from commands import run
 from nwb_files import make_nwbfile, write
 from pynwb.file import Subject
-from scipy import stats
 
 import neo_lv
 from neo_lv._report.comparison import compare
@@ -54,8 +53,7 @@ def test_without_subjects_files_are_the_samples_and_that_is_said(by_type):
 def test_one_recording_gives_no_verdict(by_type):
     units = by_type.units[:12]
     (line,) = compare(units).findings
-    p_value = stats.kruskal(units["lv"][::2], units["lv"][1::2]).pvalue
-    assert "cannot be told" in line and f"p = {p_value:.2g}" in line
+    assert "cannot be told" in line and "=pyr" in line and "p =" not in line
 
 
 def test_one_group_says_the_way_out(by_type):

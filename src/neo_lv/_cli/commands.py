@@ -29,7 +29,7 @@ class _ListsMeasures(click.Command):
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="neo-lv")
 def main() -> None:
-    """Measure how irregularly the units of NWB files fire, and type them."""
+    """Measure how irregularly units fire, and type them: in NWB files, Phy folders and more."""
 
 
 @main.command()
@@ -225,6 +225,8 @@ def survey(sources: tuple[str, ...], **given: Any) -> None:
         failed = found.failures[found.failures["status"] == "failed"]
         for reason in failed["reason"][:20]:
             say(f"error: {reason}", err=True)
+        for reason in found.failures["reason"].drop(failed.index)[:5]:
+            say(f"skipped: {reason}", err=True)
         say(
             f"{len(found.units):,} units of "
             f"{found.units['file'].nunique():,} files; {len(failed):,} files "

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from neo_lv._core.firing_types import MIN_PAIRS, UNCLASSIFIED
 from neo_lv._errors import NeoLVError, NeoLVWarning
 from neo_lv._plumbing.progress import show_progress
 from neo_lv._plumbing.text import printable, shortened, to_csv
@@ -54,7 +55,12 @@ def plain_speech(*, go_on: bool = False) -> Iterator[Outcome]:
 
 def summarize(rows: "pd.DataFrame | Rows") -> None:
     for name, count in wording.type_counts(rows).items():
-        say(f"  {name:<14}{count:>7,}")
+        why = (
+            f"  (under {MIN_PAIRS} pairs of intervals measured)"
+            if name == UNCLASSIFIED and count
+            else ""
+        )
+        say(f"  {name:<14}{count:>7,}{why}")
     say("Cutoffs")
     for line in wording.cutoff_lines(rows):
         say(f"  {line}")

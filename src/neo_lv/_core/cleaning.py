@@ -20,11 +20,12 @@ UNTIMED = -1
 # Each flag, and what the one warning about it says of the units that have it.
 FLAGS = {
     "steps_back": "spike times step back in time. No interval is taken across a step, but "
-    "rates around events add up runs that overlap. Where trials were laid end to end and overlap, "
+    "a rate counts the spikes of both stretches. Where trials were laid end to end and overlap, "
     "keep a window around an event in each, with intervals= (--intervals-window); sorting would "
-    'mix them. Only if the times are merely out of order, use unsorted="sort"',
+    'mix them. Only if the times are merely out of order, use unsorted="sort" '
+    "(--unsorted sort)",
     "unordered": "over a quarter of the steps go back in time, so nothing was measured. "
-    'If these are spike times out of order, use unsorted="sort"',
+    'If these are spike times out of order, use unsorted="sort" (--unsorted sort)',
     "sorted": "spike times stepped back in time and were sorted, as asked",
     "duplicates": "equal spike times were counted as one spike",
     "non_finite": "NaN or infinite times were dropped, and no interval is taken across them",

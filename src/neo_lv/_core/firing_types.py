@@ -149,7 +149,7 @@ def _fitted(
 ) -> Cutoff:
     neighbours = list(pairwise(_levels(mixture)))
     if (level, level + 1) not in neighbours:
-        return _published(level, "the fit has no component for one of these two types")
+        return _published(level, "the units do not form a separate group for each of these types")
     i = neighbours.index((level, level + 1))
     value, (low, high) = valleys.meeting_in_valley(mixture, i), mixture.means[i : i + 2]
     if np.isnan(value):

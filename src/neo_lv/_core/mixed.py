@@ -38,17 +38,17 @@ def compare(means: Floats, groups: Ints, samples: Ints) -> Comparison:
         deviance -= np.linalg.slogdet(inverse)[1]
         return deviance, 1 / (scale * variances), estimates, scale * inverse
 
-    best = optimize.minimize_scalar(lambda r: fit(r)[0], bounds=(-8, 16), options={"xatol": 1e-9})
+    # The ANOVA lets the samples' variance be negative. Unless each sample gives every group, that
+    # would let the fit put all its trust in the few that give the most.
+    bounds = -8 if (sizes[sizes > 0] == n_groups).all() else 0, 16
+    within = design[sizes == 0]
+    if len(within) <= np.linalg.matrix_rank(within, tol=1e-9) if len(within) else True:
+        bounds = 0, 0  # Nothing tells the two variances apart, so the means count alike.
+    best = optimize.minimize_scalar(lambda r: fit(r)[0], bounds=bounds, options={"xatol": 1e-9})
     _, weights, estimates, covariance = fit(best.x)
     moments = [design.T * (weights**2 * part) @ design for part in parts]
-    seconds = np.array([[design.T * (weights**3 * a * b) @ design for b in parts] for a in parts])
-    products = np.array([[a @ covariance @ b for b in moments] for a in moments])
-    information = (weights**2 * parts) @ parts.T
-    information += np.einsum("ij,abji->ab", covariance, products - 2 * seconds)
-    uncertainty = 2 * linalg.pinv(information, rtol=1e-13)
-    # The weights are estimates too. Kenward and Roger (1997) say what that adds; 0 if balanced.
-    added = covariance @ np.einsum("ab,abij->ij", uncertainty, seconds - products) @ covariance
-    widened = covariance + 2 * added
+    uncertainty, added = _cost_of_estimating(weights, design, parts)
+    widened = covariance + 2 * covariance @ added @ covariance
 
     def degrees(contrasts: Floats) -> Floats:
         leverage = contrasts @ covariance
@@ -63,6 +63,24 @@ def compare(means: Floats, groups: Ints, samples: Ints) -> Comparison:
     reach = stats.t.ppf(0.975, degrees(np.eye(n_groups))) * np.sqrt(np.diag(widened))
     p_value = stats.f.sf(f, n_groups - 1, df)
     return Comparison(f, df, p_value, estimates, estimates - reach, estimates + reach)
+
+
+def _cost_of_estimating(weights: Floats, design: Floats, parts: Floats) -> tuple[Floats, Floats]:
+    """The covariance of the two variances, and what Kenward and Roger (1997) add for it.
+
+    Weights can differ a millionfold, so both are built from squares, which stay positive.
+    """
+    whitened, shares = design * np.sqrt(weights)[:, None], weights * parts
+    basis = linalg.orth(whitened)
+    inner = np.array([basis.T * share @ basis for share in shares])
+    information = shares * (1 - 2 * (basis**2).sum(axis=1)) @ shares.T
+    information += np.einsum("aij,bij->ab", inner, inner)
+    scale = np.outer(sizes := shares.max(axis=1), sizes)
+    values, vectors = linalg.eigh(information / scale)
+    root = (vectors / sizes[:, None])[:, values > 1e-12] * np.sqrt(2 / values[values > 1e-12])
+    moved = (root.T @ shares)[:, :, None] * whitened
+    left = moved - basis @ (basis.T @ moved)
+    return root @ root.T, np.einsum("ani,anj->ij", left, left)
 
 
 def _independent_rows(means: Floats, groups: Ints, samples: Ints) -> tuple[Floats, Floats, Floats]:

@@ -88,14 +88,13 @@ def _sums(
             shorts = longs = 1.0
             for i in range(n if lv_only else 0):
                 a, b = _interval(times, start + i), _interval(times, start + i + 1)
-                contrast = (a - b) * (1.0 / (a + b))  # Rounded as below, for the very same LV.
-                terms[i + 1] = 3.0 * contrast * contrast
+                terms[i + 1] = _term(a, b)
             for i in range(0 if lv_only else n):
                 a, b = _interval(times, start + i), _interval(times, start + i + 1)
                 short, long = (a, b) if a < b else (b, a)
                 per_length = 1.0 / (a + b)
                 contrast = (long - short) * per_length
-                terms[i + 1] = term = 3.0 * contrast * contrast
+                terms[i + 1] = term = _term(a, b)
                 lv_per_length += term * per_length
                 cv2 += contrast
                 bursts += 1.0 if long < BURST_INTERVAL - EDGE else 0.0
@@ -150,6 +149,13 @@ def lv_if_tidy(times: Floats, shorter: float, short: float) -> tuple[float, int,
         n_shorter += b < shorter
         n_short += b < short
     return 3 * total / n_pairs if rising > n_pairs else np.nan, n_shorter, n_short
+
+
+@kernel()
+def _term(a: float, b: float) -> float:
+    """Not reordered, so that LV is the same to the last digit whatever else is summed."""
+    contrast = (a - b) * (1.0 / (a + b))
+    return 3.0 * contrast * contrast
 
 
 @kernel()

@@ -80,4 +80,6 @@ class MemoryNode(Node):
                     "extracellular_ephys": {**item.electrode_groups, "electrodes": item.electrodes},
                 },
             }
-        return {child.name: child for child in getattr(item, "children", ())}
+        # A table that pynwb 3.1 has converted from an old file has columns, but no children.
+        own = (item.id, *item.columns) if hasattr(item, "colnames") else ()
+        return {child.name: child for child in (*own, *getattr(item, "children", ()))}

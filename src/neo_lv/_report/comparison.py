@@ -26,17 +26,17 @@ class Comparison(NamedTuple):
 
 
 def compare(units: pd.DataFrame) -> Comparison:
-    """Across subjects if there are enough, else across files, and failing both over units."""
+    """Across subjects if there are enough, else across files, and else not at all."""
     by = units.attrs["by"] or "location"
     noun = _PLURALS.get(by, f"{by} groups")
     typed = units[(units["firing_type"] != UNCLASSIFIED) & units[by].notna() & (units[by] != "")]
+    if (units["firing_type"] == UNCLASSIFIED).all():
+        return Comparison(by, noun, typed, ["No unit is long enough to be typed and compared."])
     if typed[by].nunique() < 2:
         have = f"only {listing(typed[by].unique().tolist())}" if len(typed) else "none"
         lack = f"There are no two {noun} to compare: the typed units have {have}."
         return Comparison(by, noun, typed, [f"{lack} Choose another column with --by."])
 
-    tests = compare_groups(typed, by, measure=MEASURE, covariate=None)
-    over_units = f"{p_value(tests.loc['kruskal', 'p_value'])} (Kruskal-Wallis)"
     for column in {"file": [], "subject": ["file"]}.get(by, ["subject", "file"]):
         tests = compare_groups(typed, by, measure=MEASURE, covariate=None, samples=column)
         if np.isfinite(tests.loc["by_sample", "p_value"]):
@@ -47,11 +47,15 @@ def compare(units: pd.DataFrame) -> Comparison:
                     "animals that were recorded and says nothing of others."
                 )
             return Comparison(by, noun, typed, lines, tests, _PLURALS[column])
+    if by == "file":
+        return Comparison(by, noun, typed, ["Files are described, not tested: each is one sample."])
+    sizes = typed.groupby(by)["file"].nunique()
+    alone = distinct_labels(sizes.index[sizes < 2], 40)
     line = (
-        f"Whether LV differs between {noun} cannot be told, as that takes two or more subjects or "
-        f"files for each. Taking units as independent gives {over_units}, but units of one "
-        "recording are not, so this describes these recordings only."
+        f"Whether LV differs between {noun} cannot be told. Units of one recording are not "
+        f"independent, so that takes three files or more, and two {noun} with two each."
     )
+    line += f" These have only one: {listing(alone, 6)}." if alone else ""
     return Comparison(by, noun, typed, [line])
 
 

@@ -25,9 +25,9 @@ _HEADINGS = {
     "firing_rate": "rate (Hz)",
     "isi_flags": "flags",
     "n_isi": "intervals",
-    "median_lv": "median LV",
-    "median_rate": "median rate (Hz)",
-    "estimate": "mean LV",
+    "median_lv": "median LV uncut, typed units",
+    "median_rate": "median rate (Hz), typed units",
+    "estimate": "mean LV uncut",
     "ci_low": "95% from",
     "ci_high": "to",
 }
@@ -96,7 +96,8 @@ def _group_pictures(found: Comparison) -> Iterator[Picture]:
         distances = group_distances(drawn[drawn[by].isin(mapped)], by, measure=MEASURE)
         yield picture(
             f"A map of {found.noun} with {_FEWEST_UNITS_MAPPED} typed units or more: those with "
-            "like histograms of LV lie close. Hellinger distance less chance, from 0 to 1.",
+            "like histograms of LV lie close. A distance of 0 is no more than chance gives, and "
+            "one near 1 means no overlap.",
             lambda ax: distances.plot(ax=ax),
             max(3.6, 0.26 * len(mapped)),
         )
@@ -108,7 +109,8 @@ def _unit_pictures(units: pd.DataFrame) -> Iterator[Picture]:
     )
     some = _thinned(units[units["firing_type"] != UNCLASSIFIED])
     if "cv" in some:
-        yield picture("CV against LV.", lambda ax: plot.cv_against_lv(some, ax=ax))
+        caption = "CV against LV. A changing rate lifts a unit above the curve."
+        yield picture(caption, lambda ax: plot.cv_against_lv(some, ax=ax))
 
 
 def _thinned(units: pd.DataFrame) -> pd.DataFrame:
@@ -134,4 +136,8 @@ def _summary(units: pd.DataFrame, column: str) -> pd.DataFrame:
     medians = typed.set_axis(["median_lv", "median_rate"], axis=1).groupby(groups).median()
     sizes = types.groupby(groups).size().rename("units")
     table = pd.concat([sizes, medians, counts.groupby(groups).sum()], axis=1)
-    return table.rename_axis(column).reset_index(allow_duplicates=True)
+    return (
+        table.rename(index={"": "(not stated)"})
+        .rename_axis(column)
+        .reset_index(allow_duplicates=True)
+    )

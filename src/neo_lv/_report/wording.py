@@ -46,7 +46,7 @@ def cutoff_lines(rows: "pd.DataFrame | Rows") -> list[str]:
         reasons = users[value, below, above, origin]
         who = f"{_some(list(reasons), len(fits))}: " if rows.attrs["by"] else ""
         reason, *others = set(reasons.values())
-        why = "too few units to fit, or no sure valley here" if others else reason
+        why = "no group has enough units and a sure valley here" if others else reason
         lines.append(f"{who}{below} up to LV {value:.3f}, then {above} ({origin}: {why})")
     if (n_more := len(lines) - _MOST_CUTOFFS) > 0:
         return [*lines[:_MOST_CUTOFFS], f"and {n_more} more cutoffs of single groups"]

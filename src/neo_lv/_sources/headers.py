@@ -57,7 +57,8 @@ def the_one(names: list[str], role: str, where: str, is_needed: bool = False) ->
             f"could be any of {listing(h.name for h in found)}" if found else "is in no column"
         )
         raise InputError(
-            f"{where}: each spike's {role} {problem}. Its columns are {listing(names)}. Keep one "
-            f"named {role!r}, or pass the columns to neo_lv.from_spikes(times, units)."
+            f"{where}: each spike's {role} {problem}. Its columns are {listing(names)}. The table "
+            f"needs a header, a row for each spike, and one column named {role!r}. Or use "
+            "neo_lv.from_spikes(times, units)."
         )
     return found[0] if found else None

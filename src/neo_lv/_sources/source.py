@@ -134,7 +134,7 @@ class Source(ABC):
     def store_for(cls, given: Any, options: Options) -> Store:
         """How to store columns in it. If that cannot be done, it fails now, before the work."""
         raise InputTypeError(
-            f"Results cannot be stored in {cls.called}. "
+            f"Results cannot be stored in this source ({cls.called}). "
             "Use neo_lv.classify(neo_lv.measure(source)), or `neo-lv measure`."
         )
 

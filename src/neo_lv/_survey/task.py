@@ -93,6 +93,6 @@ def _fact(recording: Recording, name: str, is_asked: bool) -> list[Any]:
         values = map(plain, recording.column(name))
     except NeoLVError as error:
         if is_asked or not isinstance(error, NoColumnError):
-            warn(f"{error} So {name} is blank for its units.")
+            warn(f"{error} Its units have no {name}.")
         return [None] * len(recording)
     return [v if isinstance(v, str | int | float | None) else str(v) for v in values]

@@ -8,7 +8,7 @@ import numpy as np
 
 from neo_lv._errors import InputError
 from neo_lv.plot._legend import legend
-from neo_lv.plot._style import INK, axes, group_colors, labels, measure_label
+from neo_lv.plot._style import INK, axes, labels, measure_label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,9 +44,9 @@ def group_map(found: GroupDistances, ax: Any) -> Any:
     ax = axes(ax, f"Distance in {measure_label(found.annotations['measure'])}, first axis", "")
     ax.set_ylabel("Second axis")
     span = max(np.ptp(points, axis=0).max(), _LEAST_SPAN)
-    colors, crowds = group_colors(names), dict[int, list[int]]()
+    crowds: dict[int, list[int]] = {}
     for i, (name, n_units) in enumerate(zip(names, found.annotations["n_units"], strict=True)):
-        ax.scatter(*points[i], 50, color=colors[name], label=f"{i + 1}: {names[name]} ({n_units})")
+        ax.scatter(*points[i], 40, color=INK, label=f"{i + 1}: {names[name]} ({n_units})")
         near = (first for first in crowds if np.hypot(*points[first] - points[i]) < 0.07 * span)
         crowds.setdefault(next(near, i), []).append(i)
     for members in crowds.values():
@@ -55,6 +55,6 @@ def group_map(found: GroupDistances, ax: Any) -> Any:
         ax.annotate(text, top, (0, 6), textcoords="offset points", in_layout=False, **style)
     x, y = (points.min(axis=0) + points.max(axis=0)) / 2
     ax.set(xlim=(x - 0.65 * span, x + 0.65 * span), ylim=(y - 0.65 * span, y + 0.65 * span))
-    ax.set_aspect("equal")
+    ax.set_aspect("equal", anchor="E")
     legend(ax)
     return ax

@@ -25,6 +25,7 @@ from neo_lv._nwb.zarr import codecs
 from neo_lv._plumbing import limits
 
 _DAMAGE = (
+    SystemError,  # From Blosc, for a size that is negative.
     *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError),
     *(OSError, EOFError, SyntaxError, zlib.error, lzma.LZMAError),
 )

@@ -121,7 +121,7 @@ class SpikeInterfaceObjects(Source):
         entries = ledger.after({k: v for k, v in self.descriptions().items() if v}, change)
         for name in change.remove:
             sorting.delete_property(name)
-        if entries:
+        if entries or not hasattr(sorting, "delete_annotation"):  # Older releases lack it.
             sorting.annotate(**{LEDGER: entries})
         elif LEDGER in sorting.get_annotation_keys():
             sorting.delete_annotation(LEDGER)
