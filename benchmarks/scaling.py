@@ -18,11 +18,13 @@ def best(*command, repeats=5):
 
 def start_up(folder):
     small = write_nwb(folder / "small.nwb", gamma_units(30, 2000))
-    pynwb = best(sys.executable, "-c", "import pynwb").seconds
+    commands = [*NEO_LV, "annotate", small], [sys.executable, "-c", "import pynwb"]
+    turns = [list(map(run_process, commands)) for _ in range(7)]  # So that both meet the same load.
+    ours, pynwb = min(turn[0] for turn in turns), min(turn[1].seconds for turn in turns)
     cold = os.environ | {"NUMBA_CACHE_DIR": str(folder / "empty-cache")}
     for work, cost in {
         "`neo-lv --help`": best(*NEO_LV, "--help"),
-        "`neo-lv annotate`, 30 units": best(*NEO_LV, "annotate", small),
+        "`neo-lv annotate`, 30 units": ours,
         "The same, first run ever (compiling)": run_process([*NEO_LV, "annotate", small], env=cold),
     }.items():
         yield work, f"{cost.seconds:.2f} s", f"{cost.seconds / pynwb:.2f}"

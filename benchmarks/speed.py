@@ -118,13 +118,6 @@ def whole_process(folder, compression):
     yield row(work, "A pynwb and Elephant script", *times)
 
 
-def small_file(folder):
-    path = write_nwb(folder / "small.nwb", gamma_units(30, 5000))
-    commands = [*NEO_LV, "annotate", path], [sys.executable, "-c", "import pynwb"]
-    times = np.min([[run_process(command).seconds for command in commands] for _ in range(5)], 0)
-    yield row("`neo-lv annotate`, whole process; 30 units", "Importing pynwb", *times)
-
-
 def phy_folder(folder):
     rng, n_spikes = np.random.default_rng(0), 50_000_000
     (folder := folder / "phy").mkdir()
@@ -218,7 +211,6 @@ def races(folder):
     yield from histograms()
     yield from whole_process(folder, None)
     yield from whole_process(folder, "gzip")
-    yield from small_file(folder)
     yield from phy_folder(folder)
     yield from long_table()
     yield from in_time()

@@ -151,3 +151,21 @@ def test_invalid_times_are_left_out_unless_kept(tmp_path, trains):
     assert neo_lv.lv(neo_lv.read_spiketrains(path)) == expected
     assert neo_lv.lv(path, keep_invalid=True) == lv_of(t)
     assert neo_lv.lv(neo_lv.read_spiketrains(path), keep_invalid=True) == lv_of(t)
+
+
+@pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
+@pytest.mark.parametrize("measures", ["lv", None, "all"])
+def test_the_shortcut_for_tidy_units_changes_nothing(measures, rng, monkeypatch):
+    from neo_lv._sources.recording import Recording
+
+    trains = [np.cumsum(rng.gamma(2, 0.02, n)) for n in [400] * 40 + [0, 1, 2, 3, 193, 194, 195]]
+    for k, place in enumerate([0, 1, 192, 193, 194, 398, 399]):
+        for j, fault in enumerate([np.nan, np.inf, -np.inf, -1, trains[9][place - 1]]):
+            trains.append(trains[9 if j == 4 else k].copy())
+            trains[-1][place] = fault
+    trains += [np.sort(np.r_[t, t[::9] + 1e-4]) for t in trains[:3]] + [trains[0][::2]]
+    monkeypatch.setenv("NEO_LV_THREADS", "1")
+    quick = neo_lv.measure(trains, measures=measures)
+    monkeypatch.setattr(Recording, "_by_shortcut", lambda *_: {})
+    assert quick.equals(neo_lv.measure(trains, measures=measures))
+    assert {"", "double_counts", "duplicates", "non_finite"} < set(quick["isi_flags"])

@@ -148,7 +148,9 @@ def columns_step(
         return wanted | {"isi_flags": np.array(list(map(flag_words, flags)), object)}
 
     return Step(
-        lambda _, train: calculator.gather(cleaning.joined(train) if join else train), assemble
+        lambda _, train: calculator.gather(cleaning.joined(train) if join else train),
+        assemble,
+        None if join else calculator.gather_tidy,
     )
 
 
@@ -250,7 +252,7 @@ def _of_one_train(name: str, train: Any, settings: Settings, reading: Reading) -
                 _check_not_intervals(name, recording)
             return step.visit(row, cleaned)
 
-        columns = recording.run(step._replace(visit=visit))
+        columns = recording.run(Step(visit, step.assemble))
     value = columns[name].item()
     if np.isnan(value) and "unordered" not in columns["isi_flags"][0]:
         warn(f"{name} is NaN: the train is too short. It needs at least three spikes in a row.")

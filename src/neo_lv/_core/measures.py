@@ -270,15 +270,27 @@ class Calculator:
     """Measures many trains: `gather` from each, on any thread, then `columns` from all."""
 
     def __init__(self, measures: Sequence[Measure], settings: Settings) -> None:
-        from neo_lv._core.sums import Sums, sums_of
+        from neo_lv._core.sums import Sums, sums_if_tidy, sums_of
 
-        self._sums, self._sums_of = Sums, sums_of
+        self._sums, self._sums_of, self._sums_if_tidy = Sums, sums_of, sums_if_tidy
         self._measures, self._settings = measures, settings
         self._direct = [m.from_train for m in measures if m.from_train]
         self._lv_only = all(m.from_sums in (None, _lv, _lv_se) for m in measures)
 
     def gather(self, train: "Train") -> tuple[float, ...]:
         return (*self._sums_of(train, self._lv_only), *[f(train) for f in self._direct])
+
+    def gather_tidy(self, trains: list[Floats]) -> list[Any]:
+        """What `gather` gives for each of these single runs; None if one would need cleaning."""
+        from neo_lv._core.doubles import is_doubled
+
+        if self._direct != [uncut.shift]:  # Which is 0 for one run. Others need a `Train`.
+            return [None] * len(trains)
+        sums, tallies = self._sums_if_tidy(trains, self._lv_only)
+        return [
+            (*own, 0.0) if rising == own[0] and not is_doubled(rising, *short) else None
+            for own, (rising, *short) in zip(sums.tolist(), tallies.tolist(), strict=True)
+        ]
 
     def columns(self, gathered: Any) -> dict[str, np.ndarray]:
         n_sums = len(self._sums._fields)

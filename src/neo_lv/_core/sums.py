@@ -6,6 +6,7 @@ import numpy as np
 
 from neo_lv._core.arrays import EDGE, Floats, Ints
 from neo_lv._core.cleaning import Train
+from neo_lv._core.doubles import LIMITS
 from neo_lv._plumbing.compiled import kernel
 
 BURST_INTERVAL = 0.005
@@ -16,6 +17,8 @@ _CHUNK = 192
 # The pairs also fall into 11 to 20 long blocks, whose means show how far LV drifts. Their size is
 # a power of two, so that a train which is still growing can keep the same blocks by merging.
 MOST_BLOCKS = 20
+_TRAINS_PER_CALL = 8  # Numba compiles anew for each length of a tuple.
+_NO_TALLY = np.zeros(0, np.int64)
 
 
 class Sums(NamedTuple):
@@ -39,7 +42,56 @@ class Sums(NamedTuple):
 
 def sums_of(train: Train, lv_only: bool = False) -> tuple[float, ...]:
     """The fields of `Sums`, as a plain tuple. With `lv_only`, only those for LV and its error."""
-    return _sums(train.times, train.bounds, lv_only, np.empty(_CHUNK + 1), np.zeros(MOST_BLOCKS))
+    scratch = np.empty(_CHUNK + 1), np.zeros(MOST_BLOCKS)
+    return _sums(train.times, train.bounds, lv_only, _NO_TALLY, *scratch)
+
+
+def sums_if_tidy(trains: list[Floats], lv_only: bool) -> tuple[Floats, Ints]:
+    """`Sums` of uncleaned times, and their `_tally`, which says whether that was in order.
+
+    One call takes several trains in one pass each. Threads that come back to Python after every
+    train spend longer waiting for its lock than on the spikes.
+    """
+    padded = trains + [np.zeros(1)] * (-len(trains) % _TRAINS_PER_CALL)
+    sums, tallies = np.empty((len(padded), len(Sums._fields))), np.zeros((len(padded), 3), np.int64)
+    scratch = np.zeros(2, np.int64), np.empty(_CHUNK + 1), np.empty(MOST_BLOCKS)
+    for first in range(0, len(padded), _TRAINS_PER_CALL):
+        own = slice(first, first + _TRAINS_PER_CALL)
+        _sums_of_each(tuple(padded[own]), lv_only, sums[own], tallies[own], *scratch)
+    return sums[: len(trains)], tallies[: len(trains)]
+
+
+@kernel()
+def _sums_of_each(
+    trains: Any,
+    lv_only: bool,
+    sums: Floats,
+    tallies: Ints,
+    bounds: Ints,
+    terms: Floats,
+    blocks: Floats,
+) -> None:
+    for k in range(len(trains)):
+        bounds[1] = len(trains[k])
+        for i in range(len(blocks)):
+            blocks[i] = 0.0
+        found = _sums(trains[k], bounds, lv_only, tallies[k], terms, blocks)
+        for i in range(len(found)):
+            sums[k, i] = found[i]
+
+
+@kernel()
+def _tally(times: Floats, start: int, n: int, tally: Ints) -> None:
+    """Of n intervals, add those that rise, and those under each of `doubles.LIMITS`."""
+    rising = n_shorter = n_short = 0
+    for i in range(n):
+        interval = _interval(times, start + i)
+        rising += interval > 0
+        n_shorter += interval < LIMITS[0]
+        n_short += interval < LIMITS[1]
+    tally[0] += rising
+    tally[1] += n_shorter
+    tally[2] += n_short
 
 
 @kernel()
@@ -65,7 +117,7 @@ def block_variance(blocks: Floats, n_pairs: int) -> float:
 
 @kernel(vectorize=True)
 def _sums(
-    times: Floats, bounds: Ints, lv_only: bool, terms: Floats, blocks: Floats
+    times: Floats, bounds: Ints, lv_only: bool, tally: Ints, terms: Floats, blocks: Floats
 ) -> tuple[float, ...]:
     n_isi = n_pairs = n_neighbours = length = 0.0
     for run in range(len(bounds) - 1):
@@ -82,6 +134,8 @@ def _sums(
         if end - first > 1:
             deviation = _interval(times, first) - mean
             deviation2 += deviation * deviation
+            if len(tally):
+                _tally(times, first, 1, tally)
         terms[0] = 0.0  # Carries the last term of the chunk before.
         for start in range(first, end - 2, _CHUNK):
             n = _CHUNK if start + _CHUNK < end - 2 else end - 2 - start
@@ -101,6 +155,8 @@ def _sums(
                 deviation2 += (b - mean) * (b - mean)
                 shorts *= short * per_length
                 longs *= long * per_length
+            if len(tally):
+                _tally(times, start + 1, n, tally)
             i = 0
             while i < n:
                 stop, part = i + size - done % size, 0.0

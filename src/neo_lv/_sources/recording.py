@@ -1,5 +1,6 @@
 """A source with the options for reading it, and the one pass over its spikes."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -34,9 +35,11 @@ class Step(NamedTuple, Generic[T]):
 
     visit: Callable[[int, Train], Any]
     assemble: Callable[[list[Any], list[Flags]], T]
+    # Visits many units' uncleaned times at once, and gives None for those that are not tidy.
+    shortcut: Callable[[list[Floats]], list[Any]] | None = None
 
     def then(self, finish: Callable[[T], U]) -> "Step[U]":
-        return Step(self.visit, lambda found, flags: finish(self.assemble(found, flags)))
+        return Step(self.visit, lambda *found: finish(self.assemble(*found)), self.shortcut)
 
 
 def each(visit: Callable[[int, Train], T]) -> Step[list[T]]:
@@ -126,8 +129,11 @@ class Recording:
         watch = Watch(self.source)
 
         def work(batch: list[tuple[int, Sequence[Piece]]]) -> list[tuple[Any, Flags]]:
-            done = []
+            done, quick = [], self._by_shortcut(step, batch) if watch.is_content else {}
             for row, pieces in batch:
+                if (found := quick.get(row)) is not None:
+                    done.append((found, pieces[0].flags))
+                    continue
                 train = self._train(row, pieces)
                 watch.note(pieces, train)
                 done.append((step.visit(row, train), train.flags))
@@ -138,6 +144,12 @@ class Recording:
         flags = [flags for _, flags in units]
         watch.warn(self.ids, flags, is_restricted=self.intervals is not periods.ALWAYS)
         return step.assemble([found for found, _ in units], flags)
+
+    def _by_shortcut(self, step: Step, batch: list[tuple[int, Sequence[Piece]]]) -> dict[int, Any]:
+        if not step.shortcut or self.intervals is not periods.ALWAYS or self.options.min_interval:
+            return {}
+        plain = {row: pieces[0].times for row, pieces in batch if _is_plain(pieces)}
+        return dict(zip(plain, step.shortcut(list(plain.values())), strict=True)) if plain else {}
 
     def train(self, row: int) -> Train:
         """One unit, without warnings."""
@@ -196,3 +208,17 @@ class Recording:
                 batch, n_spikes = [], 0
         if batch:
             yield batch
+
+
+def _is_plain(pieces: Sequence[Piece]) -> bool:
+    """Whether cleaning would leave a unit as it is, provided that its times rise."""
+    times, scale, observed, valid, _, splits = pieces[0]
+    return (
+        (len(pieces), scale, len(observed)) == (1, 1, 1)
+        and valid is periods.ALWAYS
+        and splits is None
+        and (times.dtype, times.flags.carray) == (np.float64, True)
+        and len(times) > 0
+        and max(observed.item(0), -sys.float_info.max) <= times.item(0) != cleaning.UNTIMED
+        and times.item(-1) <= min(observed.item(1), sys.float_info.max)
+    )

@@ -25,6 +25,11 @@ class Watch:
         self._losses: list[float] = []
         self._has_spikes = False
 
+    @property
+    def is_content(self) -> bool:
+        """Whether a further tidy unit could tell it nothing."""
+        return self._is_plausible and self._has_spikes
+
     def note(self, pieces: Sequence[Piece], train: Train) -> None:
         if [piece for piece in pieces if piece.valid is not periods.ALWAYS]:
             lost = sum(map(_n_invalid, pieces)) / max(sum(len(piece.times) for piece in pieces), 1)
