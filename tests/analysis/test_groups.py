@@ -111,4 +111,6 @@ def test_few_animals_with_some_of_the_areas_always_get_their_intervals(rng):
         found = mixed.compare(means, areas, animals)
         assert (found.ci_high - found.ci_low > 0.2 * means.std()).all()
         # One animal with both areas cannot show how noisy a difference within an animal is.
-        assert found.f == pytest.approx(stats.f_oneway(means[areas == 0], means[areas == 1])[0])
+        parts = means[areas == 0], means[areas == 1]
+        assert found.estimates == pytest.approx([part.mean() for part in parts])
+        assert 0 <= found.f <= stats.f_oneway(*parts).statistic

@@ -142,7 +142,7 @@ def test_a_cutoff_is_fitted_only_at_a_valley_between_neighbouring_types():
     cases = {
         "needs 30 units": valley[1:],
         "no dip": np.r_[quantiles(0.56, 0.09, 1000), quantiles(0.8, 0.17, 4000)],
-        "no component": np.r_[quantiles(0.3, 0.06, 40), quantiles(1.7, 0.06, 40)],
+        "separate group": np.r_[quantiles(0.3, 0.06, 40), quantiles(1.7, 0.06, 40)],
     }
     for reason, values in cases.items():
         rows = neo_lv.classify(table(values))

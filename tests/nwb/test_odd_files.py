@@ -84,7 +84,7 @@ def test_a_survey_takes_every_table_and_writes_each_back(tmp_path, trains):
             units.add_unit(spike_times=times, cv=7.0)
     path = write(tmp_path / "a.nwb", file)
     options = {"output": tmp_path / "out", "jobs": 1, "write": True, "prefix": "x_"}
-    with pytest.warns(NeoLVWarning, match="location is blank"):
+    with pytest.warns(NeoLVWarning, match="units have no location"):
         found = neo_lv.survey(path, columns=["cv", "location"], **options).units
     assert found["table"].tolist() == ["/acquisition/left", *["/acquisition/right"] * 2]
     assert found["source_cv"].tolist() == [7] * 3 and found["cv"].max() < 3

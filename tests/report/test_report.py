@@ -322,3 +322,13 @@ def test_a_report_reads_the_spikes_once_and_is_reproducible(
     path = neo_lv.report(example, tmp_path / "r.html", align=ALIGN)
     assert sorted(read) == list(range(60))
     assert path.read_bytes() == aligned.read_bytes()
+
+
+def test_a_survey_s_units_are_filtered_and_saved(browser, example, tmp_path):
+    units = neo_lv.survey(example, output=tmp_path, jobs=1).units
+    with visit(browser, tmp_path / "report.html") as page:
+        table = page.locator(".data-table", has=page.locator("#units"))
+        filter_of(table, "rate (Hz)").fill(f">{units['firing_rate'].median()}")
+        _, text = downloaded(page, table.get_by_text("Download CSV"))
+    expected = units[units["firing_rate"] > units["firing_rate"].median()]
+    assert pd.read_csv(io.StringIO(text))["unit_id"].tolist() == expected["unit_id"].tolist()

@@ -52,7 +52,7 @@ def test_a_file_as_a_spreadsheet_saves_it(encoding, trains, tmp_path):
         ("unit,time,timestamp\n1,2,3\n", "any of 'time', 'timestamp'"),
         ("1,0.5\n1,0.7\n", "in no column"),
         ("", "in no column"),
-        ("unit,time\n1,0.5\nTotal,oops\n", "line 3: 'oops'"),
+        ("unit,time\n1,0.5\n2,oops\n", "line 3: 'oops'"),
         ("unit,time\n1,0,5\n1,0,7\n", "as many cells"),
         ("unit\ttime\n1\t1,250\n1\t2,500\n", "decimals or thousands"),
         ("unit,sample_index\n1,5\n", "time_unit=1/30000"),
