@@ -70,6 +70,16 @@ def symlinks(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def simulated_sorting():
+    """SpikeInterface's maker of a recording and its sorting."""
+    if "NEO_LV_WINE" in os.environ:
+        pytest.skip("it needs the complex exp, which Wine 8 lacks")
+    from spikeinterface.core import generate_ground_truth_recording
+
+    return generate_ground_truth_recording
+
+
+@pytest.fixture(scope="session")
 def example(tmp_path_factory):
     """To be read only: all tests share it."""
     return neo_lv.simulate.example_file(tmp_path_factory.mktemp("example") / "example.nwb")

@@ -147,13 +147,11 @@ def test_invalid_times_concern_the_probe_that_they_name(tags, cut, save, trains)
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_file_that_neuroconv_wrote_from_an_analyzer(tmp_path):
+def test_a_file_that_neuroconv_wrote_from_an_analyzer(tmp_path, simulated_sorting):
     import spikeinterface.core as si
     from neuroconv.tools.spikeinterface import add_sorting_analyzer_to_nwbfile
 
-    recording, sorting = si.generate_ground_truth_recording(
-        [10.0], num_channels=8, num_units=6, seed=0
-    )
+    recording, sorting = simulated_sorting([10.0], num_channels=8, num_units=6, seed=0)
     recording.set_property("brain_area", [f"area {k}" for k in range(8)])
     analyzer = si.create_sorting_analyzer(sorting, recording, sparse=False)
     analyzer.compute(["random_spikes", "templates"], progress_bar=False)

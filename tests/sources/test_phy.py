@@ -181,8 +181,8 @@ def test_spikeinterface_is_not_imported_for_others(folder):
 
 
 @pytest.fixture
-def sorted_recording():
-    return si.generate_ground_truth_recording([20.0], num_channels=4, num_units=3, seed=0)
+def sorted_recording(simulated_sorting):
+    return simulated_sorting([20.0], num_channels=4, num_units=3, seed=0)
 
 
 def lv_in(sorting, unit, spans):
@@ -191,10 +191,8 @@ def lv_in(sorting, unit, spans):
 
 
 @pytest.mark.filterwarnings("ignore:.*(short_runs|keep_invalid)")
-def test_segments_gaps_and_valid_periods():
-    recording, sorting = si.generate_ground_truth_recording(
-        [10.0, 8.0], num_channels=4, num_units=3, seed=0
-    )
+def test_segments_gaps_and_valid_periods(simulated_sorting):
+    recording, sorting = simulated_sorting([10.0, 8.0], num_channels=4, num_units=3, seed=0)
     times = recording.get_times(0)
     recording.set_times(times + 500 * (times >= 4), 0)
     analyzer, unit = (
