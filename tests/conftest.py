@@ -1,6 +1,7 @@
 import contextlib
 import os
 import socket
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -77,6 +78,17 @@ def simulated_sorting():
     from spikeinterface.core import generate_ground_truth_recording
 
     return generate_ground_truth_recording
+
+
+@pytest.fixture(scope="session")
+def neuroconv_writer():
+    import zarr
+
+    if not hasattr(zarr, "codec_registry"):
+        pytest.skip("NeuroConv cannot be imported with zarr 3")
+    with warnings.catch_warnings(action="ignore"):
+        from neuroconv.tools.spikeinterface import add_sorting_analyzer_to_nwbfile
+    return add_sorting_analyzer_to_nwbfile
 
 
 @pytest.fixture(scope="session")

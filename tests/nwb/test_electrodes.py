@@ -147,15 +147,16 @@ def test_invalid_times_concern_the_probe_that_they_name(tags, cut, save, trains)
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_file_that_neuroconv_wrote_from_an_analyzer(tmp_path, simulated_sorting):
+def test_a_file_that_neuroconv_wrote_from_an_analyzer(
+    tmp_path, simulated_sorting, neuroconv_writer
+):
     import spikeinterface.core as si
-    from neuroconv.tools.spikeinterface import add_sorting_analyzer_to_nwbfile
 
     recording, sorting = simulated_sorting([10.0], num_channels=8, num_units=6, seed=0)
     recording.set_property("brain_area", [f"area {k}" for k in range(8)])
     analyzer = si.create_sorting_analyzer(sorting, recording, sparse=False)
     analyzer.compute(["random_spikes", "templates"], progress_bar=False)
-    add_sorting_analyzer_to_nwbfile(analyzer, nwbfile=(file := make_nwbfile([])))
+    neuroconv_writer(analyzer, nwbfile=(file := make_nwbfile([])))
     peaks = np.abs(analyzer.get_extension("templates").get_templates()).max(axis=1).argmax(axis=1)
     rows = neo_lv.measure(write(tmp_path / "a.nwb", file), columns="location")
     assert rows["location"].tolist() == [f"area {k}" for k in peaks] and len(set(peaks)) > 2

@@ -159,7 +159,7 @@ def test_a_file_that_changes_while_it_is_read(etags, archive, file):
     )
 
     def change():
-        if next(counter) == n_reads // 2:
+        if next(counter) == n_reads // 3:  # Without ETags, the second half only confirms.
             data = target.read_bytes()
             target.write_bytes(data[:900] + bytes([data[900] ^ 1]) + data[901:])
             os.utime(target, (1, 1))

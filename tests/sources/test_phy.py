@@ -221,6 +221,7 @@ def test_segments_gaps_and_valid_periods(simulated_sorting):
     assert neo_lv.measure(analyzer, keep_invalid=True).loc[unit, "lv"] == row["lv"]
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")  # zarr 3 says so to SpikeInterface.
 @pytest.mark.parametrize("form", ["binary_folder", "zarr"])
 def test_properties_survive_saving_and_are_replaced_whole(form, sorted_recording, tmp_path):
     recording, sorting = sorted_recording
@@ -238,8 +239,9 @@ def test_properties_survive_saving_and_are_replaced_whole(form, sorted_recording
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_properties_go_on_to_phy_and_through_neuroconv(sorted_recording, tmp_path):
-    from neuroconv.tools.spikeinterface import add_sorting_analyzer_to_nwbfile
+def test_properties_go_on_to_phy_and_through_neuroconv(
+    sorted_recording, tmp_path, neuroconv_writer
+):
     from spikeinterface.exporters import export_to_phy
 
     recording, sorting = sorted_recording
@@ -256,7 +258,7 @@ def test_properties_go_on_to_phy_and_through_neuroconv(sorted_recording, tmp_pat
     np.testing.assert_allclose(exported[["lv", "source_lv"]], rows[["lv", "lv"]])
 
     descriptions = analyzer.sorting.get_annotation("neo_lv")
-    add_sorting_analyzer_to_nwbfile(
+    neuroconv_writer(
         analyzer, nwbfile=(file := make_nwbfile([])), property_descriptions=descriptions
     )
     path = write(tmp_path / "a.nwb", file)

@@ -171,7 +171,9 @@ def _prepare_folder(analyzer: Any, gone: Sequence[str], entries: dict[str, str])
         if analyzer.format == "zarr":
             import zarr
 
-            root = zarr.open(str(analyzer.folder), mode="r+")
+            # Else zarr 3 would save a listing of its own in each group that loses a member.
+            options: Any = {} if zarr.__version__.startswith("2.") else {"use_consolidated": False}
+            root = zarr.open_group(str(analyzer.folder), mode="r+", **options)
             sorting = root["sorting"]
             for name in set(gone) & set(sorting["properties"]):
                 del sorting["properties"][name]
