@@ -1,5 +1,6 @@
 """Public recordings, found through NEO_LV_TEST_DATA."""
 
+import gc
 import shutil
 from collections import Counter
 
@@ -72,6 +73,7 @@ def test_annotating_a_copy(name, data, tmp_path):
     assert [key for key in before if before[key] != after[key]] == ["units@colnames"]
     assert all(key.startswith("units/") for key in after.keys() - before.keys())
     assert attempt(validation, path) == attempt(validation, original)
+    gc.collect()  # pynwb 3.1 leaves the file open when its validator fails.
     assert run("clear", path).exit_code == 0
     assert contents(path) == before
 
