@@ -71,7 +71,7 @@ def as_numbers(cells: "pd.Series", delimiter: str, where: str) -> Floats:
 
     if cells.dtype.kind in "fiu":
         return cells.to_numpy(np.float64, na_value=np.nan)
-    text = cells.astype("string").str.replace(r"[\s'\u2019]", "", regex=True)
+    text = cells.astype("string").str.replace("[\\s'\u2019\u00a0\u2009\u202f]", "", regex=True)
     text = text.str.replace("\u2212", "-").mask(text == "")
     if len(commas := text[text.str.contains(",", na=False)]):
         may_group = commas.str.fullmatch(_GROUPED.format(",") + r"(\.\d*)?").all()

@@ -126,7 +126,8 @@ class NeoObjects(Source):
                 f"{listing(self.descriptions())}."
             )
         if len({np.shape(v) for v in values}) == 1 and np.array(values).dtype.kind in "fiub":
-            return np.array(values)
+            # NumPy 1 on Windows would make 32 bits of Python's integers.
+            return np.array(values, np.int64 if np.array(values).dtype.kind == "i" else None)
         return np.fromiter(values, object, len(values))
 
     def descriptions(self) -> dict[str, str]:
