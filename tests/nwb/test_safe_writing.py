@@ -28,7 +28,8 @@ SECOND_RUN = {"measures": ["lv", "mean_isi"], "intervals": (0, 20)}
 def fresh(request, tmp_path, trains):
     """Gives a new copy, alone in its folder, each time."""
     name, *annotated = request.param.split()
-    if "NEO_LV_WINE" in os.environ and name.endswith(".zarr") and "each_step" in request.node.name:
+    is_long = any(words in request.node.name for words in ("each_step", "during_the_repair"))
+    if "NEO_LV_WINE" in os.environ and name.endswith(".zarr") and is_long:
         pytest.skip("too slow under Wine; test_journal.py takes a small folder through each step")
     master = make_file(tmp_path / name, trains)
     if annotated:

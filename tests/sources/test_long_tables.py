@@ -40,7 +40,8 @@ def test_headers_and_formats(unit, time, factor, suffix, trains, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_as_a_spreadsheet_saves_it(encoding, trains, tmp_path):
-    text = long_table(trains).to_csv(index=False, sep=";", decimal=",").replace("\n", " ; \r\n")
+    text = long_table(trains).to_csv(index=False, sep=";", decimal=",", lineterminator="\n")
+    text = text.replace("\n", " ; \r\n")
     (tmp_path / "a.csv").write_text(f"Session 4;;\r\n\r\n{text};;\r\n", encoding, newline="")
     pd.testing.assert_frame_equal(neo_lv.measure(tmp_path / "a.csv"), neo_lv.measure(trains))
     assert run("report", tmp_path / "a.csv", "-o", tmp_path / "a.html").exit_code == 0
