@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from itertools import chain, islice
 from typing import TypeVar
 
@@ -47,21 +47,38 @@ def one_thread() -> Iterator[None]:
 def threaded_map(
     function: Callable[[T], R], items: Iterable[T], most_threads: float = math.inf, backlog: int = 2
 ) -> Generator[R, None, None]:
-    """It holds `backlog` items for each thread."""
+    """The caller's thread is one of the threads. It holds `backlog` items for each."""
     threads = int(min(n_threads(), most_threads))
     items = iter(items)
     head = list(islice(items, 2))
     if threads == 1 or len(head) < 2:
         yield from map(function, chain(head, items))
         return
-    pending: deque[Future[R]] = deque()
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="neo_lv")
+    pending: deque[tuple[T, Future[R]]] = deque()
+    pool = ThreadPoolExecutor(threads - 1, thread_name_prefix="neo_lv")
     try:
         for item in chain(head, items):
-            pending.append(pool.submit(function, item))
+            pending.append((item, pool.submit(copy_context().run, function, item)))
             if len(pending) > backlog * threads:
-                yield pending.popleft().result()
+                yield _oldest(pending, function)
         while pending:
-            yield pending.popleft().result()
+            yield _oldest(pending, function)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _oldest(pending: deque[tuple[T, Future[R]]], function: Callable[[T], R]) -> R:
+    """Until that result is there, do items that no thread has begun.
+
+    New threads are put on the other cores, and for a short job they stay there. A caller that
+    merely waited would leave its own core idle.
+    """
+    for i in range(len(pending)):
+        item, future = pending[i]
+        if not pending[0][1].done() and future.cancel():
+            pending[i] = item, (future := Future())
+            try:
+                future.set_result(function(item))
+            except Exception as error:  # In its turn, so that the first fault is the one reported.
+                future.set_exception(error)
+    return pending.popleft()[1].result()
