@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -12,14 +11,15 @@ from numpy.typing import ArrayLike
 from neo_lv._analysis.results import Rows, provenance
 from neo_lv._core import cleaning, doubles, uncut
 from neo_lv._core.measures import Calculator, Settings, chosen
-from neo_lv._core.sums import lv_if_tidy
+from neo_lv._core.sums import lv_of_run
 from neo_lv._errors import InputError, check_count, warn
+from neo_lv._plumbing.limits import MAX_SPIKES_PER_UNIT
 from neo_lv._plumbing.quantity import scalar_seconds
-from neo_lv._sources.kinds.arrays import Arrays, is_plain_seconds
+from neo_lv._sources.kinds.arrays import Arrays
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Recording, Step
-from neo_lv._sources.watching import Flags, flag_words, warn_of_flags
+from neo_lv._sources.watching import SLOWEST_PLAUSIBLE_INTERVAL, Flags, flag_words, warn_of_flags
 from neo_lv._types import Periods, Spikes, Time
 
 if TYPE_CHECKING:
@@ -183,9 +183,10 @@ def lv(train: Spikes, **reading: Unpack[Reading]) -> float:
     0.75
     """
     # In a loop over tidy arrays, the general way's set-up would cost more than the work.
-    if not reading and is_plain_seconds(train):
-        value, *short = lv_if_tidy(train, *doubles.LIMITS)
-        if not math.isnan(value) and not doubles.is_doubled(len(train) - 1, *short):
+    if not reading and cleaning.is_run_if_rising(train) and 2 < len(train) <= MAX_SPIKES_PER_UNIT:
+        n_intervals, (value, tally) = len(train) - 1, lv_of_run(train, doubles.LIMITS)
+        is_plausible = train.item(-1) - train.item(0) < n_intervals * SLOWEST_PLAUSIBLE_INTERVAL
+        if is_plausible and tally[0] == n_intervals and not doubles.is_doubled(*tally):
             return value
     return _of_one_train("lv", train, Settings(), reading)
 

@@ -33,7 +33,6 @@ class OnlineTyper:
         self._recent = np.empty(0)
         self._sums = np.zeros(len(Sums._fields))
         self._steps = np.zeros(len(cleaning.Steps._fields), np.int64)
-        self._short = np.zeros(3, np.int64)
         self._blocks: np.ndarray = np.zeros(MOST_BLOCKS)
 
     def feed(self, times: Any) -> None:
@@ -45,7 +44,6 @@ class OnlineTyper:
             train, steps = cleaning.cut(spikes, periods.ALWAYS)
             self._sums += sign * np.array(sums_of(train))
             self._steps += sign * np.array(steps)
-            self._short += sign * np.array(cleaning.count_short(train))
         self._extend_blocks(train, n_known)
         last_run = train.times[train.bounds[-2:][0] :]
         is_open = not len(stream) or np.isfinite(stream[-1])
@@ -79,8 +77,8 @@ class OnlineTyper:
     @property
     def flags(self) -> str:
         """What was wrong with the spike times, as in ``isi_flags``."""
-        steps = cleaning.Steps(*self._steps)
-        is_doubled = not steps.unordered and doubles.is_doubled(*self._short.tolist())
+        steps, s = cleaning.Steps(*self._steps), Sums(*self._sums)
+        is_doubled = not steps.unordered and doubles.is_doubled(s.n_isi, s.n_too_soon, s.n_soon)
         return flag_words(frozenset([*steps.flags(), *["double_counts"] * is_doubled]))
 
     def __repr__(self) -> str:
@@ -88,8 +86,7 @@ class OnlineTyper:
 
     def _extend_blocks(self, train: cleaning.Train, n_known: int) -> None:
         """Add the train's last pairs, which are new, to the blocks that `measure` would make."""
-        n_pairs, gaps = int(Sums(*self._sums).n_pairs), train.gaps()
-        terms = 3 * (np.diff(gaps) / (gaps[1:] + gaps[:-1])) ** 2
+        n_pairs, terms = int(Sums(*self._sums).n_pairs), 3 * train.contrasts() ** 2
         terms = terms[~np.isnan(terms)]
         places = np.r_[np.arange(MOST_BLOCKS) * block_size(n_known), np.arange(n_known, n_pairs)]
         sums = np.r_[self._blocks, terms[len(terms) - (n_pairs - n_known) :]]

@@ -4,8 +4,9 @@ A run ends at a gap in observation, a NaN, or a step back in time. Within a run 
 strictly, and no interval, pair or lag is ever taken from one run to the next.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Train(NamedTuple):
     observed: Floats
     flags: frozenset[str] = frozenset()
     segments: Sequence["Train"] = ()  # Where a unit comes in pieces, each on its own clock.
-    short: tuple[int, int] | None = None  # Intervals under `doubles.LIMITS`, if counted already.
+    tally: doubles.Tally | None = None  # If it was counted already.
 
     @property
     def parts(self) -> Sequence["Train"]:
@@ -68,6 +69,11 @@ class Train(NamedTuple):
         gaps[:-1] = np.diff(self.times)
         gaps[self.bounds[1:] - 1] = np.nan
         return gaps
+
+    def contrasts(self) -> Floats:
+        """(b - a) / (a + b) at each spike after the first; NaN where it has no pair."""
+        gaps = self.gaps()
+        return np.diff(gaps) / (gaps[1:] + gaps[:-1])
 
     def run_periods(self) -> Ints:
         """For each run, the row of `observed` that it lies in."""
@@ -137,9 +143,9 @@ def clean(
 
     `is_whole` says that the times are a whole unit's, and not one trial's, which may begin at -1.
     """
-    is_one_run, short = _look_over(times, observed, *doubles.LIMITS)
-    if is_one_run and times[0] != UNTIMED:
-        train = Train(times, np.array([0, len(times)]), observed, short=short)
+    bounds = np.array([0, len(times)])
+    if is_run_if_rising(times, observed) and (tally := _tally_if_rising(times, bounds)):
+        train = Train(times, bounds, observed, tally=tally)
     elif is_whole and _has_untimed(times):
         train = _repaired(times[times != UNTIMED], observed, unsorted)
         train = train._replace(flags=train.flags | {"stray_negative"})
@@ -148,8 +154,24 @@ def clean(
     if min_interval:
         kept, bounds = np.empty_like(train.times), np.empty_like(train.bounds)
         doubles.thin(train.times, train.bounds, min_interval, kept, bounds)
-        train = train._replace(times=kept[: bounds[-1]], bounds=bounds, short=None)
+        train = train._replace(times=kept[: bounds[-1]], bounds=bounds, tally=None)
     return train if wanted is periods.ALWAYS else restricted(train, wanted)
+
+
+def is_run_if_rising(times: Any, observed: Floats = periods.ALWAYS) -> TypeGuard[Floats]:
+    """Whether a kernel takes this as it is, and cleaning would change nothing if the times rise.
+
+    That they do can then be checked in the pass that measures them.
+    """
+    if type(times) is not np.ndarray or times.dtype.char != "d" or not times.dtype.isnative:
+        return False
+    if times.ndim != 1 or not times.flags.carray or not len(times) or len(observed) != 1:
+        return False
+    first, last = times.item(0), times.item(-1)
+    is_inside = observed is periods.ALWAYS or (
+        observed.item(0) - EDGE <= first and last <= observed.item(1) + EDGE
+    )
+    return is_inside and first != UNTIMED and math.isfinite(last - first)
 
 
 def _has_untimed(times: Floats) -> bool:
@@ -160,22 +182,25 @@ def _has_untimed(times: Floats) -> bool:
 
 def tidy_trials(times: Floats, splits: Ints, observed: Floats) -> Train | None:
     """What `merged` would make of these segments, if none of them needs any cleaning."""
-    if not _are_runs(times, splits, observed):
+    filled, bounds = np.flatnonzero(np.diff(splits)), np.unique(splits)
+    firsts, lasts, (starts, stops) = times[bounds[:-1]], times[bounds[1:] - 1], observed[filled].T
+    is_inside = (starts - EDGE <= firsts) & (lasts <= stops + EDGE)
+    if not (is_inside & np.isfinite(firsts) & np.isfinite(lasts)).all():
         return None
-    return Train(times, np.unique(splits), observed, segments=_Trials(times, splits, observed))
+    trials, tally = _Trials(times, splits, observed), _tally_if_rising(times, bounds)
+    return Train(times, bounds, observed, segments=trials, tally=tally) if tally else None
 
 
 def screened(train: Train) -> Train:
     """With the flag that only a whole unit can earn."""
-    if doubles.is_doubled(*count_short(train)):
+    if doubles.is_doubled(*train.tally or _tally(train.times, train.bounds, doubles.LIMITS)):
         return train._replace(flags=train.flags | {"double_counts"})
     return train
 
 
-def count_short(train: Train) -> tuple[int, int, int]:
-    """The arguments of `doubles.is_doubled`."""
-    short = train.short or _count_short(train.times, train.bounds, *doubles.LIMITS)
-    return len(train.times) - len(train.bounds) + 1, *short
+def _tally_if_rising(times: Floats, bounds: Ints) -> doubles.Tally | None:
+    tally = _tally(times, bounds, doubles.LIMITS)
+    return tally if tally[0] == len(times) - len(bounds) + 1 else None
 
 
 def _repaired(times: Floats, observed: Floats, unsorted: str) -> Train:
@@ -270,46 +295,16 @@ def cut(times: Floats, observed: Floats) -> tuple[Train, Steps]:
 
 
 @kernel()
-def _count_under(times: Floats, shorter: float, short: float) -> tuple[int, int, int]:
-    """The steps that do not rise, and those under each limit, in one pass over memory."""
-    earlier, later = times[:-1], times[1:]
-    rising = n_shorter = n_short = 0
-    for i in range(len(later)):
-        step = later[i] - earlier[i]
-        rising += step > 0
-        n_shorter += step < shorter
-        n_short += step < short
-    return len(later) - rising, n_shorter, n_short
-
-
-@kernel()
-def _look_over(
-    times: Floats, observed: Floats, shorter: float, short: float
-) -> tuple[bool, tuple[int, int]]:
-    """Whether the times are one run as they stand, and if so their short intervals."""
-    if len(times) == 0 or len(observed) != 1:
-        return False, (0, 0)
-    faults, n_shorter, n_short = _count_under(times, shorter, short)
-    is_inside = times[0] - observed[0, 0] >= -EDGE and observed[0, 1] - times[-1] >= -EDGE
-    return faults == 0 and is_inside, (n_shorter, n_short)
-
-
-@kernel()
-def _count_short(times: Floats, bounds: Ints, shorter: float, short: float) -> tuple[int, int]:
-    n_shorter = n_short = 0
+def _tally(times: Floats, bounds: Ints, limits: doubles.Limits) -> doubles.Tally:
+    rising = too_soon = soon = 0
     for run in range(len(bounds) - 1):
-        _, first, second = _count_under(times[bounds[run] : bounds[run + 1]], shorter, short)
-        n_shorter, n_short = n_shorter + first, n_short + second
-    return n_shorter, n_short
-
-
-@kernel()
-def _are_runs(times: Floats, splits: Ints, observed: Floats) -> bool:
-    for k in range(len(observed)):
-        segment = times[splits[k] : splits[k + 1]]
-        if len(segment) and not _look_over(segment, observed[k : k + 1], 0.0, 0.0)[0]:
-            return False
-    return True
+        # Unsigned indices spare the check for negative ones, which would rule out SIMD.
+        for i in range(np.uint64(bounds[run] + 1), np.uint64(bounds[run + 1])):
+            interval = times[i] - times[i - np.uint64(1)]
+            rising += interval > 0
+            too_soon += interval < limits[0]
+            soon += interval < limits[1]
+    return rising, too_soon, soon
 
 
 @kernel()

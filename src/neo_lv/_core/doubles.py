@@ -7,6 +7,9 @@ import numpy as np
 from neo_lv._core.arrays import EDGE, Floats, Ints
 from neo_lv._plumbing.compiled import kernel
 
+Limits = tuple[float, float]
+Tally = tuple[int, int, int]  # Intervals above 0, and under each of `LIMITS`.
+
 _TOO_SOON = 0.0006  # No neuron fires again so soon.
 _SOON = 0.0015
 LIMITS = (_TOO_SOON - EDGE, _SOON - EDGE)
@@ -17,11 +20,11 @@ _INNOCENT_SHARE = 0.8
 _ALPHA = 0.001
 
 
-def is_doubled(n_intervals: int, n_too_soon: int, n_soon: int) -> bool:
+def is_doubled(n_intervals: float, n_too_soon: float, n_soon: float) -> bool:
     """Whether the shortest intervals are many, and pile up as no smooth distribution's do."""
     if n_too_soon <= max(_LEAST_SHARE * n_intervals, _INNOCENT_SHARE * n_soon):
         return False
-    return bool(_binomial_tail(n_too_soon, n_soon, _INNOCENT_SHARE) < _ALPHA)
+    return bool(_binomial_tail(int(n_too_soon), int(n_soon), _INNOCENT_SHARE) < _ALPHA)
 
 
 def _binomial_tail(k: int, n: int, p: float) -> float:

@@ -72,8 +72,7 @@ def _serial_correlation(train: "Train") -> float:
 
 
 def _si(train: "Train") -> float:
-    gaps = train.gaps()
-    contrasts = np.diff(gaps) / (gaps[1:] + gaps[:-1])
+    gaps, contrasts = train.gaps(), train.contrasts()
     terms = np.where(  # Each form is exact where the other loses its digits.
         np.abs(contrasts) < 0.5,
         np.log1p(-np.minimum(contrasts**2, 0.5)),
@@ -270,9 +269,9 @@ class Calculator:
     """Measures many trains: `gather` from each, on any thread, then `columns` from all."""
 
     def __init__(self, measures: Sequence[Measure], settings: Settings) -> None:
-        from neo_lv._core.sums import Sums, sums_if_tidy, sums_of
+        from neo_lv._core.sums import Sums, sums_of
 
-        self._sums, self._sums_of, self._sums_if_tidy = Sums, sums_of, sums_if_tidy
+        self._sums, self._sums_of = Sums, sums_of
         self._measures, self._settings = measures, settings
         self._direct = [m.from_train for m in measures if m.from_train]
         self._lv_only = all(m.from_sums in (None, _lv, _lv_se) for m in measures)
@@ -280,16 +279,20 @@ class Calculator:
     def gather(self, train: "Train") -> tuple[float, ...]:
         return (*self._sums_of(train, self._lv_only), *[f(train) for f in self._direct])
 
-    def gather_tidy(self, trains: list[Floats]) -> list[Any]:
-        """What `gather` gives for each of these single runs; None if one would need cleaning."""
+    def gather_tidy(self, runs: list[Floats]) -> list[Any]:
+        """What `gather` gives for each of these single runs; None if one would earn a flag."""
         from neo_lv._core.doubles import is_doubled
+        from neo_lv._core.sums import sums_of_runs
 
         if self._direct != [uncut.shift]:  # Which is 0 for one run. Others need a `Train`.
-            return [None] * len(trains)
-        sums, tallies = self._sums_if_tidy(trains, self._lv_only)
+            return [None] * len(runs)
+        rows = np.zeros((len(runs), len(self._sums._fields) + 1))
+        rows[:, :-1] = sums_of_runs(runs, self._lv_only)
         return [
-            (*own, 0.0) if rising == own[0] and not is_doubled(rising, *short) else None
-            for own, (rising, *short) in zip(sums.tolist(), tallies.tolist(), strict=True)
+            row if rising == len(run) - 1 and not is_doubled(rising, too_soon, soon) else None
+            for run, row, (rising, too_soon, soon) in zip(
+                runs, rows, rows[:, -4:-1].tolist(), strict=True
+            )
         ]
 
     def columns(self, gathered: Any) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from neo_lv._core.arrays import EDGE, Floats, Ints
 from neo_lv._core.cleaning import Train
-from neo_lv._core.doubles import LIMITS
+from neo_lv._core.doubles import LIMITS, Limits, Tally
 from neo_lv._plumbing.compiled import kernel
 
 BURST_INTERVAL = 0.005
@@ -17,8 +17,7 @@ _CHUNK = 192
 # The pairs also fall into 11 to 20 long blocks, whose means show how far LV drifts. Their size is
 # a power of two, so that a train which is still growing can keep the same blocks by merging.
 MOST_BLOCKS = 20
-_TRAINS_PER_CALL = 8  # Numba compiles anew for each length of a tuple.
-_NO_TALLY = np.zeros(0, np.int64)
+_RUNS_PER_CALL = 8  # Numba compiles anew for each length of a tuple.
 
 
 class Sums(NamedTuple):
@@ -38,60 +37,44 @@ class Sums(NamedTuple):
     ir: Any
     cv2: Any
     bursts: Any
+    n_rising: Any  # Intervals above 0: all, if the times were in order.
+    n_too_soon: Any  # Those under each of `doubles.LIMITS`.
+    n_soon: Any
 
 
 def sums_of(train: Train, lv_only: bool = False) -> tuple[float, ...]:
     """The fields of `Sums`, as a plain tuple. With `lv_only`, only those for LV and its error."""
     scratch = np.empty(_CHUNK + 1), np.zeros(MOST_BLOCKS)
-    return _sums(train.times, train.bounds, lv_only, _NO_TALLY, *scratch)
+    return _sums(train.times, train.bounds, lv_only, LIMITS, *scratch)
 
 
-def sums_if_tidy(trains: list[Floats], lv_only: bool) -> tuple[Floats, Ints]:
-    """`Sums` of uncleaned times, and their `_tally`, which says whether that was in order.
+def sums_of_runs(runs: list[Floats], lv_only: bool) -> Floats:
+    """A row of `Sums` for each. Their times need not rise: `n_rising` says whether they did.
 
-    One call takes several trains in one pass each. Threads that come back to Python after every
-    train spend longer waiting for its lock than on the spikes.
+    One call takes several. Threads that come back to Python after every train spend longer
+    waiting for its lock than on the spikes.
     """
-    padded = trains + [np.zeros(1)] * (-len(trains) % _TRAINS_PER_CALL)
-    sums, tallies = np.empty((len(padded), len(Sums._fields))), np.zeros((len(padded), 3), np.int64)
+    padded = runs + [np.zeros(1)] * (-len(runs) % _RUNS_PER_CALL)
+    sums = np.empty((len(padded), len(Sums._fields)))
     scratch = np.zeros(2, np.int64), np.empty(_CHUNK + 1), np.empty(MOST_BLOCKS)
-    for first in range(0, len(padded), _TRAINS_PER_CALL):
-        own = slice(first, first + _TRAINS_PER_CALL)
-        _sums_of_each(tuple(padded[own]), lv_only, sums[own], tallies[own], *scratch)
-    return sums[: len(trains)], tallies[: len(trains)]
+    for first in range(0, len(padded), _RUNS_PER_CALL):
+        own = slice(first, first + _RUNS_PER_CALL)
+        _sums_of_each(tuple(padded[own]), lv_only, LIMITS, sums[own], *scratch)
+    return sums[: len(runs)]
 
 
 @kernel()
 def _sums_of_each(
-    trains: Any,
-    lv_only: bool,
-    sums: Floats,
-    tallies: Ints,
-    bounds: Ints,
-    terms: Floats,
-    blocks: Floats,
-) -> None:
-    for k in range(len(trains)):
-        bounds[1] = len(trains[k])
+    runs: Any, lv_only: bool, limits: Limits, sums: Floats,
+    bounds: Ints, terms: Floats, blocks: Floats,
+) -> None:  # fmt: skip
+    for k in range(len(runs)):
+        bounds[1] = len(runs[k])
         for i in range(len(blocks)):
             blocks[i] = 0.0
-        found = _sums(trains[k], bounds, lv_only, tallies[k], terms, blocks)
+        found = _sums(runs[k], bounds, lv_only, limits, terms, blocks)
         for i in range(len(found)):
             sums[k, i] = found[i]
-
-
-@kernel()
-def _tally(times: Floats, start: int, n: int, tally: Ints) -> None:
-    """Of n intervals, add those that rise, and those under each of `doubles.LIMITS`."""
-    rising = n_shorter = n_short = 0
-    for i in range(n):
-        interval = _interval(times, start + i)
-        rising += interval > 0
-        n_shorter += interval < LIMITS[0]
-        n_short += interval < LIMITS[1]
-    tally[0] += rising
-    tally[1] += n_shorter
-    tally[2] += n_short
 
 
 @kernel()
@@ -117,7 +100,7 @@ def block_variance(blocks: Floats, n_pairs: int) -> float:
 
 @kernel(vectorize=True)
 def _sums(
-    times: Floats, bounds: Ints, lv_only: bool, tally: Ints, terms: Floats, blocks: Floats
+    times: Floats, bounds: Ints, lv_only: bool, limits: Limits, terms: Floats, blocks: Floats
 ) -> tuple[float, ...]:
     n_isi = n_pairs = n_neighbours = length = 0.0
     for run in range(len(bounds) - 1):
@@ -126,16 +109,17 @@ def _sums(
         n_pairs += n - 2 if n > 2 else 0
         n_neighbours += n - 3 if n > 3 else 0
         length += times[bounds[run + 1] - 1] - times[bounds[run]]
-    mean, size, done = length / n_isi, block_size(int(n_pairs)), 0
+    mean, size = length / n_isi, block_size(int(n_pairs))
+    block, room = 0, size
 
     deviation2 = lv = lv2 = lv_neighbours = lv_ends = lv_per_length = ir = cv2 = bursts = 0.0
+    tally = (0, 0, 0)
     for run in range(len(bounds) - 1):
         first, end = bounds[run], bounds[run + 1]
         if end - first > 1:
             deviation = _interval(times, first) - mean
             deviation2 += deviation * deviation
-            if len(tally):
-                _tally(times, first, 1, tally)
+            tally = _tallied(tally, _interval(times, first), limits)
         terms[0] = 0.0  # Carries the last term of the chunk before.
         for start in range(first, end - 2, _CHUNK):
             n = _CHUNK if start + _CHUNK < end - 2 else end - 2 - start
@@ -143,6 +127,7 @@ def _sums(
             for i in range(n if lv_only else 0):
                 a, b = _interval(times, start + i), _interval(times, start + i + 1)
                 terms[i + 1] = _term(a, b)
+                tally = _tallied(tally, b, limits)
             for i in range(0 if lv_only else n):
                 a, b = _interval(times, start + i), _interval(times, start + i + 1)
                 short, long = (a, b) if a < b else (b, a)
@@ -155,21 +140,21 @@ def _sums(
                 deviation2 += (b - mean) * (b - mean)
                 shorts *= short * per_length
                 longs *= long * per_length
-            if len(tally):
-                _tally(times, start + 1, n, tally)
+                tally = _tallied(tally, b, limits)
             i = 0
             while i < n:
-                stop, part = i + size - done % size, 0.0
-                stop = stop if stop < n else n
+                stop, part = i + room if i + room < n else n, 0.0
                 for j in range(np.uint64(i), np.uint64(stop)):
                     term = terms[j + np.uint64(1)]
                     part += term
                     lv2 += term * term
                     lv_neighbours += terms[j] * term
-                blocks[done // size] += part
-                lv, done, i = lv + part, done + stop - i, stop
+                blocks[block] += part
+                lv, room, i = lv + part, room - (stop - i), stop
+                if not room:
+                    block, room = block + 1, size
             if shorts > 1e-290:
-                ir += np.log(longs / shorts)
+                ir += 0.0 if lv_only else np.log(longs / shorts)
             else:
                 for i in range(start, start + n):
                     ir += abs(np.log(_interval(times, i + 1) / _interval(times, i)))
@@ -179,32 +164,28 @@ def _sums(
         lv_ends += terms[0]
     return (
         n_isi, n_pairs, n_neighbours, length, deviation2,
-        lv, lv2, lv_neighbours, lv_ends, block_variance(blocks, done),
+        lv, lv2, lv_neighbours, lv_ends, block_variance(blocks, int(n_pairs)),
         lv_per_length, ir, 2 * cv2, bursts,
+        float(tally[0]), float(tally[1]), float(tally[2]),
     )  # fmt: skip
 
 
 @kernel(vectorize=True)
-def lv_if_tidy(times: Floats, shorter: float, short: float) -> tuple[float, int, int]:
-    """LV alone, in the time of one pass over memory, and the intervals under two limits.
-
-    It takes three or more times, and gives NaN unless they rise strictly.
-    """
-    n_pairs, first = len(times) - 2, _interval(times, 0)
-    total, rising, n_shorter, n_short = (
-        0.0,
-        int(first > 0),
-        int(first < shorter),
-        int(first < short),
-    )
-    for i in range(n_pairs):
+def lv_of_run(times: Floats, limits: Limits) -> tuple[float, Tally]:
+    """LV without its error, in the time of one pass over memory. It takes three or more times."""
+    total, tally = 0.0, _tallied((0, 0, 0), _interval(times, 0), limits)
+    for i in range(len(times) - 2):
         a, b = _interval(times, i), _interval(times, i + 1)
         contrast = (a - b) / (a + b)
         total += contrast * contrast
-        rising += b > 0
-        n_shorter += b < shorter
-        n_short += b < short
-    return 3 * total / n_pairs if rising > n_pairs else np.nan, n_shorter, n_short
+        tally = _tallied(tally, b, limits)
+    return 3 * total / (len(times) - 2), tally
+
+
+@kernel()
+def _tallied(tally: Tally, interval: float, limits: Limits) -> Tally:
+    rising, too_soon, soon = tally
+    return rising + (interval > 0), too_soon + (interval < limits[0]), soon + (interval < limits[1])
 
 
 @kernel()

@@ -100,8 +100,7 @@ def _thinned(rows: list[Row], most_spikes: int) -> list[Row]:
 
 def session(_: int, train: Train) -> Session:
     """A pair of intervals belongs to the block of its middle spike."""
-    gaps, (times, observed) = train.gaps(), _session_clock(train)
-    terms = 3 * (np.diff(gaps) / (gaps[1:] + gaps[:-1])) ** 2
+    terms, (times, observed) = 3 * train.contrasts() ** 2, _session_clock(train)
     if not (is_pair := ~np.isnan(terms)).any():
         return Session((np.nan, np.nan), *np.empty((3, 0)))
     n_blocks = int(np.clip(is_pair.sum() // _PAIRS_PER_BLOCK, 1, _MOST_BLOCKS))

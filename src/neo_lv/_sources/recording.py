@@ -1,6 +1,5 @@
 """A source with the options for reading it, and the one pass over its spikes."""
 
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,7 +25,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 # A batch is enough work to be worth handing to a thread, and little enough to hold several.
-_BATCH_SPIKES = 2**18
+_BATCH_SPIKES = 2**19
 _BATCH_UNITS = 64
 
 
@@ -35,7 +34,8 @@ class Step(NamedTuple, Generic[T]):
 
     visit: Callable[[int, Train], Any]
     assemble: Callable[[list[Any], list[Flags]], T]
-    # Visits many units' uncleaned times at once, and gives None for those that are not tidy.
+    # Visits many units at once, before cleaning, and gives None for those that need it after all.
+    # Where the visit is as quick as reading the spikes, that halves the time.
     shortcut: Callable[[list[Floats]], list[Any]] | None = None
 
     def then(self, finish: Callable[[T], U]) -> "Step[U]":
@@ -129,9 +129,9 @@ class Recording:
         watch = Watch(self.source)
 
         def work(batch: list[tuple[int, Sequence[Piece]]]) -> list[tuple[Any, Flags]]:
-            done, quick = [], self._by_shortcut(step, batch) if watch.is_content else {}
+            done, quick = [], self._by_shortcut(step, batch)
             for row, pieces in batch:
-                if (found := quick.get(row)) is not None:
+                if watch.is_content and (found := quick.get(row)) is not None:
                     done.append((found, pieces[0].flags))
                     continue
                 train = self._train(row, pieces)
@@ -148,7 +148,7 @@ class Recording:
     def _by_shortcut(self, step: Step, batch: list[tuple[int, Sequence[Piece]]]) -> dict[int, Any]:
         if not step.shortcut or self.intervals is not periods.ALWAYS or self.options.min_interval:
             return {}
-        plain = {row: pieces[0].times for row, pieces in batch if _is_plain(pieces)}
+        plain = {row: p[0].times for row, p in batch if len(p) == 1 and _is_plain(p[0])}
         return dict(zip(plain, step.shortcut(list(plain.values())), strict=True)) if plain else {}
 
     def train(self, row: int) -> Train:
@@ -210,15 +210,7 @@ class Recording:
             yield batch
 
 
-def _is_plain(pieces: Sequence[Piece]) -> bool:
-    """Whether cleaning would leave a unit as it is, provided that its times rise."""
-    times, scale, observed, valid, _, splits = pieces[0]
-    return (
-        (len(pieces), scale, len(observed)) == (1, 1, 1)
-        and valid is periods.ALWAYS
-        and splits is None
-        and (times.dtype, times.flags.carray) == (np.float64, True)
-        and len(times) > 0
-        and max(observed.item(0), -sys.float_info.max) <= times.item(0) != cleaning.UNTIMED
-        and times.item(-1) <= min(observed.item(1), sys.float_info.max)
-    )
+def _is_plain(piece: Piece) -> bool:
+    times, scale, observed, valid, _, splits = piece
+    is_as_given = scale == 1 and valid is periods.ALWAYS and splits is None
+    return is_as_given and cleaning.is_run_if_rising(times, observed)

@@ -3,19 +3,16 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 
 from neo_lv._core.arrays import Floats, Ints
-from neo_lv._core.cleaning import UNTIMED
 from neo_lv._errors import InputError, InputTypeError
-from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import has_units, numbers, scale_to, seconds
 from neo_lv._sources.kinds.neo_objects import is_train
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, is_a, is_collection, members, observation
-from neo_lv._sources.watching import SLOWEST_PLAUSIBLE_INTERVAL
 
 
 class Arrays(Source):
@@ -35,12 +32,10 @@ class Arrays(Source):
     def open(cls, given: Any, options: Options, stack: ExitStack) -> Source:
         keys, arrays = _arrays_of(given)
         ids = range(len(arrays)) if keys is None else keys
-        units = [
-            [_piece(times, options.scale, f"The spike times of unit {unit}")]
-            for unit, times in zip(ids, arrays, strict=True)
-        ]
+        scale = options.scale
+        units = [[_piece(times, scale, unit)] for unit, times in zip(ids, arrays, strict=True)]
         _check_are_times([pieces[0].times for pieces in units])
-        return cls(units, ids, options.scale == 1 and not any(map(has_units, arrays)))
+        return cls(units, ids, scale == 1 and not any(map(has_units, arrays)))
 
     def units(self, rows: Ints) -> Iterator[Sequence[Piece]]:
         return (self._units[row] for row in rows.tolist())
@@ -52,17 +47,6 @@ class Arrays(Source):
         return Arrays([trials], [0], self.has_plain_seconds), np.zeros(len(self))
 
 
-def is_plain_seconds(times: Any) -> TypeGuard[Floats]:
-    """Whether this is an array that a kernel takes as it is, and that would earn no warning."""
-    return (
-        type(times) is np.ndarray
-        and (times.dtype, times.ndim, times.flags.carray) == (np.float64, 1, True)
-        and 2 < len(times) <= limits.MAX_SPIKES_PER_UNIT
-        and times.item(0) != UNTIMED
-        and times.item(-1) - times.item(0) < (len(times) - 1) * SLOWEST_PLAUSIBLE_INTERVAL
-    )
-
-
 def _arrays_of(given: Any) -> tuple[list[Any] | None, list[Any]]:
     if hasattr(given, "time_support"):
         return None, [given]
@@ -72,7 +56,7 @@ def _arrays_of(given: Any) -> tuple[list[Any] | None, list[Any]]:
     keys, items = members(given)
     if items and not is_train(items[0]) and _is_scalar(items[0]):
         return None, [items]
-    if any(isinstance(item, str | os.PathLike) for item in items):
+    if any(issubclass(kind, str | os.PathLike) for kind in set(map(type, items))):
         raise InputTypeError("A source is one file, not a list of them. Use neo_lv.survey.")
     if any(isinstance(item, list) and item and is_train(item[0]) for item in items):
         raise InputTypeError(
@@ -109,10 +93,11 @@ def _is_scalar(item: Any) -> bool:
     return isinstance(item, int | float | np.number) or getattr(item, "ndim", None) == 0
 
 
-def _piece(times: Any, scale: float, what: str) -> Piece:
+def _piece(times: Any, scale: float, unit: Any) -> Piece:
     """One unit's times. `scale` applies to plain numbers; anything else says its own unit."""
     if type(times) is np.ndarray and times.ndim == 1 and times.dtype.kind in "fiu":
         return Piece(times, scale)
+    what = f"The spike times of unit {unit}"
     if hasattr(times, "time_support"):  # pynapple's Ts and Tsd.
         observed, flags = observation(np.asarray(times.time_support.values, np.float64))
         return Piece(np.asarray(times.t), 1.0, observed, flags=flags)
