@@ -76,13 +76,7 @@ def demo(output: str | None) -> None:
     default="table",
     show_default=True,
 )
-@click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    metavar="NAME",
-    help="Also show this column of the units or their electrodes.",
-)
+@options.columns
 @options.measures
 @options.typing
 @options.protocol
@@ -164,13 +158,7 @@ def clear(file: str, **given: Any) -> None:
 @main.command()
 @click.argument("file")
 @click.option("-o", "--output", required=True, metavar="REPORT.html")
-@click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    metavar="NAME",
-    help="Also show this column of the units or their electrodes.",
-)
+@options.columns
 @options.typing
 @options.protocol
 @options.align
@@ -197,13 +185,7 @@ def report(file: str, **given: Any) -> None:
 @click.option(
     "--scheduler", "executor", metavar="ADDRESS", help="Run on this Dask cluster instead."
 )
-@click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    metavar="NAME",
-    help="Also collect this column of the units or their electrodes.",
-)
+@options.columns
 @click.option("--write", is_flag=True, help="Store the measures and pooled types in local files.")
 @options.storing
 @options.measures

@@ -63,9 +63,8 @@ def _conditions(texts: tuple[str, ...]) -> str | list[str] | None:
 
 def _keep(context: click.Context, option: click.Parameter, value: Any) -> None:
     if value is not None:
-        context.meta.setdefault("intervals", {})[str(option.name).removeprefix("intervals_")] = (
-            value
-        )
+        key = str(option.name).removeprefix("intervals_")
+        context.meta.setdefault("intervals", {})[key] = value
 
 
 def _intervals(context: click.Context, _: click.Parameter, name: str | None) -> Any:
@@ -80,6 +79,14 @@ def _intervals(context: click.Context, _: click.Parameter, name: str | None) -> 
 _FOR_INTERVALS: dict[str, Any] = {"callback": _keep, "is_eager": True, "expose_value": False}
 
 table = click.option("--table", metavar="NAME", help="The Units table, if the file has several.")
+
+columns = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="NAME",
+    help="Add this column of the units or their electrodes. May be repeated.",
+)
 
 reading = _together(
     table,
