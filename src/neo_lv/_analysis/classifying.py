@@ -11,10 +11,10 @@ from neo_lv._analysis.measuring import measure_settings, rows_step
 from neo_lv._analysis.results import Rows, unit_table
 from neo_lv._analysis.sequences import (
     is_sequence_table,
+    nested_sequences,
     protocol_name,
     protocol_of,
     sequences,
-    sequences_step,
 )
 from neo_lv._core import uncut
 from neo_lv._core.arrays import Floats, Ints, Seed
@@ -156,7 +156,7 @@ def typed_step(
     )
     steps: list[Step] = [rows_step(recording, names, measure_settings(ddof, R), columns)]
     if protocol is not None:
-        steps.append(sequences_step(recording, protocol=protocol, measures="lv"))
+        steps.append(nested_sequences(recording, protocol=protocol, measures="lv"))
 
     def assemble(tables: list[Any]) -> Rows:
         rows = tables[0]
@@ -169,7 +169,7 @@ def typed_step(
             rows["lv_sequences"] = typed["lv"].to_numpy()
             for name in ("n_sequences", *TYPE_COLUMNS):
                 rows[name] = typed[name].to_numpy()
-            rows.attrs |= {key: typed.attrs[key] for key in ("by", "fit_on", "typing", "protocol")}
+            rows.attrs |= {key: typed.attrs[key] for key in ("typing", "protocol")}
         rows.attrs |= recording.parameters([*columns, *facts])
         rows.attrs |= {"by": _described(by), "fit_on": described(fit_on)}
         return rows

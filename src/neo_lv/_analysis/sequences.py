@@ -16,7 +16,7 @@ from neo_lv._core.sequences import central, consecutive
 from neo_lv._errors import InputError, check_choice, check_count
 from neo_lv._plumbing import limits
 from neo_lv._sources.opening import open_recording
-from neo_lv._sources.options import Reading
+from neo_lv._sources.options import Reading, nested_options
 from neo_lv._sources.recording import Recording, Step
 from neo_lv._sources.watching import Flags, flag_words
 from neo_lv._types import Spikes, Time
@@ -86,22 +86,25 @@ def sequences(
     0          1    100
     """
     with open_recording(source, **reading) as recording:
-        step = sequences_step(
-            recording, length, protocol, max_sequences, measures, columns, join, ddof, R
-        )
+        step = _step(recording, length, protocol, max_sequences, measures, columns, join, ddof, R)
         return recording.run(step)
 
 
-def sequences_step(
+def nested_sequences(recording: Recording, **options: Any) -> Step[pd.DataFrame]:
+    """For a larger job, with the options of `sequences`."""
+    return _step(recording, **nested_options(options, "sequences", sequences))
+
+
+def _step(
     recording: Recording,
-    length: int = 100,
-    protocol: str | None = None,
-    max_sequences: int | None = None,
-    measures: str | Iterable[str] | None = None,
-    columns: str | Iterable[str] = (),
-    join: bool = False,
-    ddof: int = 1,
-    R: Time = 0.005,
+    length: int,
+    protocol: str | None,
+    max_sequences: int | None,
+    measures: str | Iterable[str] | None,
+    columns: str | Iterable[str],
+    join: bool,
+    ddof: int,
+    R: Time,
 ) -> Step[pd.DataFrame]:
     check_count("length", length, 2, limits.MAX_SPIKES_PER_UNIT)
     if max_sequences is not None:

@@ -17,7 +17,7 @@ from neo_lv._analysis.histograms import IntervalHistograms, nested_histograms
 from neo_lv._analysis.measuring import beside, carried
 from neo_lv._analysis.responses import Responses, responses_step
 from neo_lv._analysis.results import Rows, unit_table
-from neo_lv._analysis.sequences import sequences_step
+from neo_lv._analysis.sequences import nested_sequences
 from neo_lv._analysis.time_course import TimeResolved, nested_course
 from neo_lv._analysis.widths import widths_of
 from neo_lv._core.cleaning import FLAGS
@@ -133,7 +133,7 @@ def _analyse(
             Rows.table
         ),
         nested_histograms(recording, {}),
-        sequences_step(recording, measures="lv", max_sequences=30),
+        nested_sequences(recording, measures="lv", max_sequences=30),
         stretches_step(50),
         each(unit_views.session),
     ]
