@@ -2,6 +2,7 @@ from . import plot as plot
 from . import simulate as simulate
 from ._analysis.anatomy import compare_groups as compare_groups
 from ._analysis.anatomy import partial_correlation as partial_correlation
+from ._analysis.averaging import responses as responses
 from ._analysis.classifying import classify as classify
 from ._analysis.conditions import compare_conditions as compare_conditions
 from ._analysis.consistency import consistency as consistency
@@ -20,14 +21,13 @@ from ._analysis.measuring import lv as lv
 from ._analysis.measuring import lvr as lvr
 from ._analysis.measuring import measure as measure
 from ._analysis.online import OnlineTyper as OnlineTyper
+from ._analysis.resolving import time_resolved as time_resolved
+from ._analysis.resolving import time_resolved_by as time_resolved_by
 from ._analysis.responses import Responses as Responses
-from ._analysis.responses import responses as responses
 from ._analysis.sequences import sequences as sequences
 from ._analysis.stimuli import StimulusResponses as StimulusResponses
 from ._analysis.stimuli import stimulus_responses as stimulus_responses
 from ._analysis.time_course import TimeResolved as TimeResolved
-from ._analysis.time_course import time_resolved as time_resolved
-from ._analysis.time_course import time_resolved_by as time_resolved_by
 from ._analysis.widths import spike_widths as spike_widths
 from ._core.mixture import Mixture as Mixture
 from ._core.mixture import fit_mixture as fit_mixture

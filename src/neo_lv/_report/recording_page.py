@@ -12,13 +12,15 @@ import pandas as pd
 
 from neo_lv import plot
 from neo_lv._analysis.anatomy import compare_groups
+from neo_lv._analysis.averaging import responses_step
 from neo_lv._analysis.classifying import typed_step
 from neo_lv._analysis.histograms import IntervalHistograms, nested_histograms
 from neo_lv._analysis.measuring import beside, carried
-from neo_lv._analysis.responses import Responses, responses_step
+from neo_lv._analysis.resolving import nested_course
+from neo_lv._analysis.responses import Responses
 from neo_lv._analysis.results import Rows, unit_table
 from neo_lv._analysis.sequences import nested_sequences
-from neo_lv._analysis.time_course import TimeResolved, nested_course
+from neo_lv._analysis.time_course import TimeResolved
 from neo_lv._analysis.widths import widths_of
 from neo_lv._core.cleaning import FLAGS
 from neo_lv._core.firing_types import UNCLASSIFIED, Model

@@ -261,7 +261,7 @@ def _binned_steps(
 ) -> Iterator[Step[Iterable[Column]]]:
     """Their modules are imported only if asked for, as they bring SciPy and pandas."""
     for options in align if isinstance(align, list | tuple) else [align] if align else ():
-        from neo_lv._analysis.time_course import nested_course
+        from neo_lv._analysis.resolving import nested_course
 
         _, step = nested_course(recording, options)
         yield step.then(partial(encoding.course_columns, prefix=prefix))
