@@ -9,11 +9,11 @@ import shutil
 import socket
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from neo_lv._disk import guard
-from neo_lv._errors import AccessError
+from neo_lv._errors import AccessError, FileError
 
 if sys.platform == "win32":
     import ctypes
@@ -41,6 +41,17 @@ def exclusive(path: Path) -> Iterator[int]:
             )
         stack.enter_context(_claimed(path))
         yield descriptor
+
+
+@contextlib.contextmanager
+def changing(
+    path: Path, is_as_read: Callable[[], bool]
+) -> Iterator[tuple[int, Callable[[], None]]]:
+    """For a write: `exclusive`'s descriptor, and `guard.interrupts_held`'s place to stop."""
+    with guard.interrupts_held() as allow_stop, guard.writing(path), exclusive(path) as descriptor:
+        if not is_as_read():
+            raise FileError(f"{path}: changed since it was measured. Run this again.")
+        yield descriptor, allow_stop
 
 
 def drop_stale_lock(path: Path) -> None:

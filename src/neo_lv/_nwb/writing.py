@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 
 from neo_lv._disk import guard, locks
-from neo_lv._errors import AccessError, FileError, InputError
+from neo_lv._errors import AccessError, InputError
 from neo_lv._nwb.hdf5 import writing as hdf5_write
 from neo_lv._nwb.hdf5.reading import Hdf5Node
 from neo_lv._nwb.node import Node
@@ -44,13 +44,7 @@ def check_free(path: Path) -> None:
 def write(path: Path, table: str, change: Change, as_read: list[Any]) -> None:
     """Apply the change, provided that the file still has the fingerprint that it was read with."""
     guard.check_writable(path)
-    with (
-        guard.interrupts_held() as allow_stop,
-        guard.writing(path),
-        locks.exclusive(path) as descriptor,
-    ):
-        if fingerprint(path) != as_read:
-            raise FileError(f"{path}: changed since it was measured. Run this again.")
+    with locks.changing(path, lambda: fingerprint(path) == as_read) as (descriptor, allow_stop):
         if path.is_dir():
             guard.check_writable((path / table.strip("/")).resolve())
             zarr_write.write(path, table, change, allow_stop)

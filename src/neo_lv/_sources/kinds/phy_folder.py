@@ -62,9 +62,9 @@ class PhyFolder(Source):
         if (free[0] != free[1]).any():
             raise FileError(f"{self.name} changed while it was read. Run this again.")
         for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
-            _sort(
-                train := gathered[start:end]
-            )  # Kilosort 1 leaves them in the order of its batches.
+            train = gathered[start:end]
+            if (train[1:] < train[:-1]).any():  # Kilosort 1 leaves them in the order of batches.
+                train.sort()
             yield [Piece(train, self._scale)]
 
     def column(self, name: str) -> np.ndarray:
@@ -87,14 +87,8 @@ class PhyFolder(Source):
             if not change.add and not change.remove:
                 return
             contents = source._files.contents(change)
-            with (
-                guard.interrupts_held() as allow_stop,
-                guard.writing(folder),
-                locks.exclusive(folder),
-            ):
-                if cls.fingerprint(folder) != as_read:
-                    raise FileError(f"{folder}: changed since it was measured. Run this again.")
-                journal.commit(folder, contents, allow_stop)
+            with locks.changing(folder, lambda: cls.fingerprint(folder) == as_read) as (_, stop):
+                journal.commit(folder, contents, stop)
 
         return store
 
@@ -121,9 +115,8 @@ def _folder(given: str | os.PathLike) -> Path:
 
 
 def _arrays(folder: Path, name: str) -> tuple[NpyColumn, NpyColumn]:
-    if (
-        found := next((file for file in _CLUSTERS if os.path.lexists(folder / file)), None)
-    ) is None:
+    found = next((file for file in _CLUSTERS if os.path.lexists(folder / file)), None)
+    if found is None:
         raise InputError(f"{name} has {_TIMES} but no {_CLUSTERS[0]}. Copy the whole folder.")
     times, clusters = (NpyColumn(folder / file, f"{name}: {file}") for file in (_TIMES, found))
     if len(times) != len(clusters):
@@ -179,8 +172,3 @@ def _scatter(times: Ints, clusters: Ints, free: Ints, ends: Ints, gathered: Ints
         if 0 <= cluster < len(free) and free[cluster] < ends[cluster]:
             gathered[free[cluster]] = times[i]
             free[cluster] += 1
-
-
-def _sort(train: Ints) -> None:
-    if (train[1:] < train[:-1]).any():
-        train.sort()
