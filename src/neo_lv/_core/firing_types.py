@@ -154,9 +154,8 @@ def _fitted(
     value, (low, high) = valleys.meeting_in_valley(mixture, i), mixture.means[i : i + 2]
     if np.isnan(value):
         return _published(level, "the fitted density has no dip where the two components meet")
-    if (
-        smaller := round(mixture.weights[i : i + 2].min() * counts.sum())
-    ) < _MIN_UNITS_PER_COMPONENT:
+    smaller = round(mixture.weights[i : i + 2].min() * counts.sum())
+    if smaller < _MIN_UNITS_PER_COMPONENT:
         needs = f"needs {_MIN_UNITS_PER_COMPONENT}"
         return _published(level, f"one of the two components has {smaller} units, and {needs}")
     if (value >= _ALWAYS_RANDOM[0], value <= _ALWAYS_RANDOM[1])[level]:

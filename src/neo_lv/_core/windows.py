@@ -145,18 +145,8 @@ def _located(
     times, before, after = spikes
     low, high = np.empty((2, len(events), len(bins)), np.int64)
     stops = np.ascontiguousarray(observed[:, 1])
-    _locate(
-        times,
-        events,
-        spike_ranges,
-        observed,
-        stops,
-        period_ranges,
-        bins.starts,
-        bins.stops,
-        low,
-        high,
-    )
+    trials = events, spike_ranges, observed, stops, period_ranges
+    _locate(times, *trials, bins.starts, bins.stops, low, high)
     extent = (times.min(), times.max()) if len(times) else (np.inf, -np.inf)
     return Aligned(
         times, before, after, events, spike_ranges, observed, period_ranges, extent, bins, low, high
@@ -168,17 +158,8 @@ def histogram(aligned: Aligned, start: float, cell: float, n_cells: int, n_folds
     observed = np.where(np.isfinite(aligned.observed), aligned.observed, aligned.extent)
     grid = np.zeros((2, n_folds, n_cells + 1))
     stops = np.ascontiguousarray(observed[:, 1])
-    _histogram(
-        aligned.times,
-        aligned.events,
-        aligned.spikes,
-        observed,
-        stops,
-        aligned.periods,
-        start,
-        cell,
-        grid,
-    )
+    trials = aligned.events, aligned.spikes, observed, stops, aligned.periods
+    _histogram(aligned.times, *trials, start, cell, grid)
     grid[1] = grid[1].cumsum(axis=-1)
     return grid[..., :-1]
 

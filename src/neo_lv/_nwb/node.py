@@ -1,9 +1,12 @@
 """A group or dataset, whether of an HDF5 file, a Zarr store or a pynwb object."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+
+from neo_lv._plumbing import limits
 
 ELECTRODE_GROUPS = "general/extracellular_ephys"
 
@@ -65,6 +68,10 @@ class Node(ABC):
 
     def text_attr(self, name: str) -> str:
         return " ".join(texts(self.attr(name)))
+
+    def _check_chunk(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        what, size = f"{self.where}, bytes in a chunk", math.prod(shape) * dtype.itemsize
+        limits.check_size(what, size, limits.MAX_CHUNK_BYTES, "Rechunk it.")
 
     def _below(self, name: str) -> str:
         return f"{self.path.rstrip('/')}/{name}"

@@ -8,7 +8,7 @@ from urllib.parse import urlencode, urljoin, urlsplit
 from neo_lv._errors import FileError, InputError, NeoLVError, listing
 from neo_lv._remote import http
 from neo_lv._remote.instances import Instance
-from neo_lv._remote.names import AssetLink, DandiName, asset_link, public
+from neo_lv._remote.names import AssetLink, DandiName, asset_link, leads_out, public
 
 _PAGE_SIZE = 1000  # The most that the archive allows.
 
@@ -99,7 +99,7 @@ class Zarr:
 
 def _checked(key: str) -> str:
     """A key becomes a path when a store is copied."""
-    if {"", ".", ".."} & set(key.split("/")) or {"\\", ":", "\0"} & set(key):
+    if leads_out(key):
         raise FileError(
             f"The archive lists a key that could lead out of its store, {key!r}. Tell the "
             "dandiset's owner."

@@ -119,6 +119,11 @@ def _path(parts: dict[str, Any], source: str) -> str:
     return parts.get("path") or query.get("path", "")
 
 
+def leads_out(key: str) -> bool:
+    """Whether a store's key, taken for a path on any system, could lie outside the store."""
+    return bool({"", ".", ".."} & set(key.split("/")) or {"\\", ":", "\0"} & set(key))
+
+
 def is_zarr_url(url: str) -> bool:
     return unquote(public(url)).endswith((".zarr", "/"))
 

@@ -36,8 +36,10 @@ def compare(units: pd.DataFrame) -> Comparison:
         have = f"only {listing(typed[by].unique().tolist())}" if len(typed) else "none"
         lack = f"There are no two {noun} to compare: the typed units have {have}."
         return Comparison(by, noun, typed, [f"{lack} Choose another column with --by."])
+    if by == "file":
+        return Comparison(by, noun, typed, ["Files are described, not tested: each is one sample."])
 
-    for column in {"file": [], "subject": ["file"]}.get(by, ["subject", "file"]):
+    for column in ["file"] if by == "subject" else ["subject", "file"]:
         tests = compare_groups(typed, by, measure=MEASURE, covariate=None, samples=column)
         if np.isfinite(tests.loc["by_sample", "p_value"]):
             lines = _findings(tests, noun, _PLURALS[column], len(typed))
@@ -47,8 +49,6 @@ def compare(units: pd.DataFrame) -> Comparison:
                     "animals that were recorded and says nothing of others."
                 )
             return Comparison(by, noun, typed, lines, tests, _PLURALS[column])
-    if by == "file":
-        return Comparison(by, noun, typed, ["Files are described, not tested: each is one sample."])
     sizes = typed.groupby(by)["file"].nunique()
     alone = distinct_labels(sizes.index[sizes < 2], 40)
     line = (

@@ -61,20 +61,19 @@ class ClusterFiles:
 
     def descriptions(self) -> dict[str, str]:
         """A name is taken by a file that bears it, too, whatever that holds."""
-        files = [path.stem[len("cluster_") :] for path in self._paths]
+        files = [_named(path) for path in self._paths]
         return ledger.described([*files, *self.names(with_summary=False)], self.entries)
 
     def contents(self, change: Change) -> dict[str, bytes | None]:
         """The files that this change writes, and with None those that it removes."""
         # SpikeInterface drops any cluster that one file lacks, and some list empty clusters.
-        theirs = [t.index for path, t in self._tables.items() if path.stem[8:] not in change.remove]
+        theirs = [t.index for path, t in self._tables.items() if _named(path) not in change.remove]
         ids = np.unique(np.concatenate([self._ids, *theirs]))
         files: dict[str, bytes | None] = {
-            path.name: None for path in self._paths if path.stem[len("cluster_") :] in change.remove
+            path.name: None for path in self._paths if _named(path) in change.remove
         }
         files |= {f"cluster_{column.name}.tsv": self._tsv(column, ids) for column in change.add}
-        present = {name: text for name, text in self.descriptions().items() if text}
-        entries = ledger.after(present, change)
+        entries = ledger.after(self.descriptions(), change)
         record: dict[str, Any] = {"format": 1, "curation": self._curation, "columns": entries}
         for key, kinds in (("text", "O"), ("whole", "iu")):  # An empty cell does not tell.
             kept = [name for name in self._record.get(key, ()) if name not in change.remove]
@@ -126,6 +125,11 @@ class ClusterFiles:
         rows = ((key, cells.get(key, empty)) for key in ids.tolist())
         lines = (f"{key}\t{cell if cell == cell else ''}\n" for key, cell in rows)
         return "".join([f"cluster_id\t{column.name}\n", *lines]).encode()
+
+
+def _named(path: Path) -> str:
+    """The column that a file is named after."""
+    return path.stem[len("cluster_") :]
 
 
 def _is_id(header: str) -> bool:

@@ -19,7 +19,8 @@ def entries_of(ledger: Any) -> dict[str, str]:
 
 
 def after(entries: Mapping[str, str], change: Change) -> dict[str, str]:
-    kept = {name: text for name, text in entries.items() if name not in change.remove}
+    """Entries without text, which `described` gives for the columns of others, are left out."""
+    kept = {name: text for name, text in entries.items() if text and name not in change.remove}
     return kept | {column.name: column.description for column in change.add}
 
 

@@ -53,9 +53,7 @@ class Inflater:
             raw = b"" if skipped_filters else deflate.zlib_decompress(stored, size)
         except NeoLVError:  # From a server.
             raise
-        except (
-            Exception
-        ):  # Whatever it is, h5py will meet it too. libdeflate checks zlib's checksum.
+        except Exception:  # Such as a wrong checksum. Whatever it is, h5py will meet it too.
             return None
         if len(raw) != size:
             return None

@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import math
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +13,6 @@ import numpy as np
 from neo_lv._errors import AccessError, FileError, InputError, NeoLVError
 from neo_lv._nwb.hdf5.inflating import Inflater
 from neo_lv._nwb.node import ELECTRODE_GROUPS, Node
-from neo_lv._plumbing import limits
 
 # What h5py raises on a damaged file.
 H5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError, SystemError)
@@ -142,10 +140,7 @@ class Hdf5Node(Node):
             if self._remote and (dataset.external or dataset.is_virtual):
                 raise FileError(f"{self.where} is stored in other files. Download them all.")
             if dataset.chunks:
-                size = math.prod(dataset.chunks) * dataset.dtype.itemsize
-                limits.check_size(
-                    f"{self.where}, bytes in a chunk", size, limits.MAX_CHUNK_BYTES, "Rechunk it."
-                )
+                self._check_chunk(dataset.chunks, dataset.dtype)
                 self._load_filters()
             if self._inflater and (values := self._inflater.read(rows or slice(None))) is not None:
                 return values

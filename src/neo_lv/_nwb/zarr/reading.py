@@ -12,7 +12,7 @@ import os
 import zlib
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -23,6 +23,7 @@ from neo_lv._errors import FileError, InputError, NeoLVError
 from neo_lv._nwb.node import Node
 from neo_lv._nwb.zarr import codecs
 from neo_lv._plumbing import limits
+from neo_lv._remote.names import leads_out
 
 _DAMAGE = (
     SystemError,  # From Blosc, for a size that is negative.
@@ -121,16 +122,10 @@ class Hierarchy:
         yield ".zmetadata"
         for key, metadata in self.consolidated.items():
             with _reading(f"{self.store.name}: {key}"):
-                if {"", ".", ".."} & set(key.split("/")) or {"\\", ":"} & set(key):
-                    raise ValueError("a key leads out of the store")
-                yield key
-                if key.endswith((".zarray", "zarr.json")) and "shape" in metadata:
-                    # Only the chunk grid matters here, so any type of data will do.
-                    array = codecs.layout({**metadata, "dtype": "u1", "data_type": "uint8"})
-                    for index in product(*_grid(array.shape, array.chunks)):
-                        if ".." in (chunk := array.key(index)):
-                            raise ValueError("a key leads out of the store")
-                        yield key_of(key.rpartition("/")[0], chunk)
+                for found in chain([key], _chunk_keys(key, metadata)):
+                    if leads_out(found):
+                        raise ValueError("a key leads out of the store")
+                    yield found
 
     def _json(self, key: str) -> Any:
         if self.consolidated is not None:
@@ -210,10 +205,7 @@ class ZarrNode(Node):
         return self._read(self._layout, rows)
 
     def _read(self, array: codecs.Layout, rows: slice | None) -> np.ndarray:
-        size = math.prod(array.chunks) * array.dtype.itemsize
-        limits.check_size(
-            f"{self.where}, bytes in a chunk", size, limits.MAX_CHUNK_BYTES, "Rechunk it."
-        )
+        self._check_chunk(array.chunks, array.dtype)
         wanted = [range(n) for n in array.shape]
         if rows is not None:
             wanted[0] = wanted[0][rows]
@@ -242,8 +234,13 @@ class ZarrNode(Node):
         return self.name == "id" and n_values > 1
 
 
-def _grid(shape: tuple[int, ...], chunks: tuple[int, ...]) -> list[range]:
-    return [range(math.ceil(size / n)) for size, n in zip(shape, chunks, strict=True)]
+def _chunk_keys(key: str, metadata: dict[str, Any]) -> Iterator[str]:
+    if key.endswith((".zarray", "zarr.json")) and "shape" in metadata:
+        # Only the chunk grid matters here, so any type of data will do.
+        array = codecs.layout({**metadata, "dtype": "u1", "data_type": "uint8"})
+        sizes = zip(array.shape, array.chunks, strict=True)
+        for index in product(*(range(math.ceil(size / n)) for size, n in sizes)):
+            yield key_of(key.rpartition("/")[0], array.key(index))
 
 
 def _overlap(

@@ -55,7 +55,7 @@ class PynappleGroup(Source):
         return cls._change
 
     def _change(self, change: Change) -> None:
-        entries = ledger.after({k: v for k, v in self.descriptions().items() if v}, change)
+        entries = ledger.after(self.descriptions(), change)
         for name in {*change.remove, LEDGER} & set(self._group.metadata_columns):
             self._group.drop_info(name)
         self._group.set_info(**{column.name: column.values for column in change.add})

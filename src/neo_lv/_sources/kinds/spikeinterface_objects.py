@@ -118,7 +118,7 @@ class SpikeInterfaceObjects(Source):
 
     def _change(self, change: Change) -> None:
         sorting, analyzer = self._sorting, self._analyzer
-        entries = ledger.after({k: v for k, v in self.descriptions().items() if v}, change)
+        entries = ledger.after(self.descriptions(), change)
         for name in change.remove:
             sorting.delete_property(name)
         if entries or not hasattr(sorting, "delete_annotation"):  # Older releases lack it.
