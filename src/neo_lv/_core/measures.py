@@ -286,12 +286,12 @@ class Calculator:
 
         if self._direct != [uncut.shift]:  # Which is 0 for one run. Others need a `Train`.
             return [None] * len(runs)
-        rows = np.zeros((len(runs), len(self._sums._fields) + 1))
-        rows[:, :-1] = sums_of_runs(runs, self._lv_only)
+        found = sums_of_runs(runs, self._lv_only)
+        rows, s = np.hstack([found, np.zeros((len(runs), 1))]), self._sums(*found.T.tolist())
         return [
-            row if rising == len(run) - 1 and not is_doubled(rising, too_soon, soon) else None
-            for run, row, (rising, too_soon, soon) in zip(
-                runs, rows, rows[:, -4:-1].tolist(), strict=True
+            row if rising == n and not is_doubled(n, too_soon, soon) else None
+            for row, n, rising, too_soon, soon in zip(
+                rows, s.n_isi, s.n_rising, s.n_too_soon, s.n_soon, strict=True
             )
         ]
 
