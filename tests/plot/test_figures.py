@@ -225,6 +225,19 @@ def test_the_population_course_is_each_group_s_mean(example):
     assert legend_texts(plot.population(course)) == ["all (60)"]
 
 
+def test_the_population_course_of_a_filtered_table_has_only_its_units(example):
+    course = neo_lv.time_resolved(example, **EVENTS, bin_size=0.2)
+    labels = pd.Series(["a"] * 30 + ["b"] * 20 + [None] * 10, pd.Index(range(60), name="id"))
+    for kept, groups in (
+        (labels[10:50], {"a (20)": slice(10, 30), "b (20)": slice(30, 50)}),
+        (labels[40:], {"b (10)": slice(40, 50), "no label (10)": slice(50, 60)}),
+    ):
+        ax = plot.population(course, by=kept)
+        assert legend_texts(ax) == list(groups)
+        for line, rows in zip(ax.lines, groups.values(), strict=False):
+            assert np.allclose(line.get_ydata(), np.nanmean(course.values[rows], axis=0))
+
+
 def test_each_interval_histogram_gets_a_panel(trains):
     found = neo_lv.interval_histograms(trains)
     for panel, name in zip(found.plot(), ("autocorrelation", "cih", "tcih", "isi"), strict=True):

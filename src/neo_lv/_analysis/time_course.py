@@ -17,7 +17,7 @@ from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._errors import NeoLVError
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Recording
-from neo_lv._sources.tables import groups_of, is_labelled, per_row
+from neo_lv._sources.tables import unit_groups
 from neo_lv._sources.trials import find_trials
 
 if TYPE_CHECKING:
@@ -107,13 +107,9 @@ class TimeResolved(Result):
 
         `by` gives a label for each unit, such as its firing type.
         """
-        labels = ["all"] * len(self.unit_ids) if by is None else by
         level = (1 + self.annotations["confidence_level"]) / 2
         tables = []
-        groups = groups_of(per_row(labels, self.unit_ids, "by"), "by")
-        if is_labelled(by) and len(by) < len(self.unit_ids):  # The others were filtered out.
-            groups.pop(None)
-        for group, rows in groups.items():
+        for group, rows in unit_groups(by, self.unit_ids).items():
             values = pd.DataFrame(self.values[rows])
             mean, count = values.mean(), values.count()
             reach = special.stdtrit(count - 1, level) * values.sem()

@@ -85,6 +85,16 @@ def groups_of(labels: np.ndarray, what: str) -> dict[Any, np.ndarray]:
     return found | ({None: missing} if len(missing) else {})
 
 
+def unit_groups(by: Any, ids: Any) -> dict[Any, np.ndarray]:
+    """The rows of each label, or one group of all. Units filtered from a table are in none."""
+    groups = groups_of(per_row(["all"] * len(ids) if by is None else by, ids, "by"), "by")
+    if not is_labelled(by) or len(by) >= len(ids):
+        return groups
+    kept = set(by.index)
+    is_kept = np.array([unit in kept for unit in ids])
+    return {name: rows[is_kept[rows]] for name, rows in groups.items() if is_kept[rows].any()}
+
+
 def _label(name: Any) -> Any:
     name = plain(name)
     return name if isinstance(name, str | int | float) else str(getattr(name, "name", name))

@@ -9,7 +9,7 @@ import numpy as np
 from neo_lv._core.arrays import Floats, correlation
 from neo_lv._core.firing_types import TYPES
 from neo_lv._errors import InputTypeError
-from neo_lv._sources.tables import groups_of, per_row, table_column
+from neo_lv._sources.tables import groups_of, table_column, unit_groups
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
     COLORS,
@@ -73,8 +73,7 @@ def population(course: TimeResolved, *, by: Any = None, ax: Any = None) -> Any:
     """
     if not hasattr(course, "population"):
         raise InputTypeError(f"Expected the result of time_resolved; got {type(course).__name__}.")
-    a, means, ids = course.annotations, course.population(by), course.unit_ids
-    groups = groups_of(per_row(["all"] * len(ids) if by is None else by, ids, "by"), "by")
+    a, means, groups = course.annotations, course.population(by), unit_groups(by, course.unit_ids)
     # One block of rows for each group. Its own column would turn the label None into NaN.
     blocks = dict(zip(groups, np.arange(len(means)).reshape(len(groups), -1), strict=True))
     ax = axes(ax, FROM_EVENT, f"{measure_label(a['measure'])}, mean of units")
