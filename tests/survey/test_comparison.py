@@ -59,3 +59,16 @@ def test_one_recording_gives_no_verdict(by_type):
 def test_one_group_says_the_way_out(by_type):
     (line,) = compare(by_type.units[::2]).findings
     assert "=pyr" in line and "--by" in line
+
+
+@pytest.mark.parametrize("apart", ["dandiset", "species", "nothing"])
+def test_animals_that_share_an_id_are_told_apart(apart, by_type):
+    units, lab = by_type.units.copy(), by_type.units["subject"].isin(["m0", "m1"])
+    units["subject"] = np.where(units["subject"].isin(["m0", "m2"]), "1", "2")
+    if apart == "species":
+        units["species"] = np.where(lab, "Mus musculus", "Rattus norvegicus")
+    elif apart == "dandiset":
+        units["file"] = np.where(lab, "DANDI:000001/draft/", "DANDI:000002/draft/") + units["file"]
+        units["asset"] = "an id"
+    is_as_before = compare(units).findings == compare(by_type.units).findings
+    assert is_as_before == (apart != "nothing")

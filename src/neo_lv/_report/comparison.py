@@ -40,7 +40,8 @@ def compare(units: pd.DataFrame) -> Comparison:
         return Comparison(by, noun, typed, ["Files are described, not tested: each is one sample."])
 
     for column in ["file"] if by == "subject" else ["subject", "file"]:
-        tests = compare_groups(typed, by, measure=MEASURE, covariate=None, samples=column)
+        samples = _animals(typed) if column == "subject" else column
+        tests = compare_groups(typed, by, measure=MEASURE, covariate=None, samples=samples)
         if np.isfinite(tests.loc["by_sample", "p_value"]):
             lines = _findings(tests, noun, _PLURALS[column], len(typed))
             if column == "file" and by != "subject":
@@ -57,6 +58,13 @@ def compare(units: pd.DataFrame) -> Comparison:
     )
     line += f" These have only one: {listing(alone, 6)}." if alone else ""
     return Comparison(by, noun, typed, [line])
+
+
+def _animals(units: pd.DataFrame) -> np.ndarray:
+    """An id such as "1" is an animal's own only within its species and dandiset."""
+    dandisets = units["file"].str.partition("/")[0].where(units["asset"] != "", "")
+    names = dandisets + "/" + units["species"] + "/" + units["subject"]
+    return names.where(units["subject"] != "", "").to_numpy()
 
 
 def _findings(tests: pd.DataFrame, noun: str, samples: str, n_typed: int) -> list[str]:
