@@ -58,6 +58,7 @@ def test_conditions(where, rows, file):
         ("snr=>2", "COLUMN OP VALUE"),
         ("quality=good and snr>2", "as a list"),
         ("depth>2", "no|neither"),
+        ("firing_rate>2", "before they are measured.*annotate first"),
         ("quality", "true or false"),
         ("spike_times>2", "several values"),
         ("__import__('os').getcwd()=1", "neither"),

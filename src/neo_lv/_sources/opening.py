@@ -3,12 +3,14 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from neo_lv._core import periods
-from neo_lv._errors import InputError, NoUnitsError
+from neo_lv._core.measures import MEASURES
+from neo_lv._errors import InputError, NoColumnError, NoUnitsError
 from neo_lv._plumbing.quantity import span_seconds
 from neo_lv._sources.choosing import chosen, described
 from neo_lv._sources.intervals import as_periods
@@ -38,10 +40,22 @@ def recording_of(source: Source, options: Options) -> Recording:
     whole = Recording(source, options, np.arange(len(source)), intervals)
     if options.where is None:
         return whole
-    mask = chosen(options.where, whole.column, whole.ids, f"{source.name}, where")
+    mask = chosen(options.where, partial(_fact, whole), whole.ids, f"{source.name}, where")
     if not mask.any():
         raise NoUnitsError(f"{source.name}: no unit meets all of where={described(options.where)}.")
     return whole.only(mask)
+
+
+def _fact(recording: Recording, name: str) -> np.ndarray:
+    try:
+        return recording.column(name)
+    except NoColumnError as error:
+        if name not in (*MEASURES, "n_isi", "n_pairs", "isi_flags", "firing_type"):
+            raise
+        raise NoColumnError(
+            f"{error} where= chooses units before they are measured: to choose by {name}, annotate "
+            "first, or filter the table of results."
+        ) from None
 
 
 def _kind(given: Any, options: Options) -> type[Source]:
