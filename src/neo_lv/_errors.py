@@ -85,6 +85,10 @@ def listing(items: Iterable[Any], most: int = 30) -> str:
     return ", ".join(shown[:most]) + more if shown else "none"
 
 
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
 def check_choice(argument: str, value: Any, allowed: Iterable[str]) -> None:
     allowed = list(allowed)
     if not isinstance(value, str) or value not in allowed:

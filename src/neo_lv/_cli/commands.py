@@ -8,7 +8,7 @@ import click
 
 import neo_lv
 from neo_lv._cli import options
-from neo_lv._errors import InputError
+from neo_lv._errors import InputError, counted
 from neo_lv._remote.names import public
 from neo_lv._version import __version__
 
@@ -62,8 +62,8 @@ def demo(output: str | None) -> None:
         say()
         say(f"The annotated file is {path}")
         say(
-            f"Next: neo-lv report {path} -o report.html --align "
-            "trials/cue_time --window -0.5 1.5 --bin-size 0.1"
+            f"Next: neo-lv report {path} -o report.html "
+            "--align trials/cue_time --window -0.5 1.5 --bin-size 0.1"
         )
 
 
@@ -131,7 +131,7 @@ def annotate(files: tuple[str, ...], save_model: str | None, **given: Any) -> No
         with plain_speech(go_on=True) as outcome:
             rows = annotated_rows(file, reading, **given)
             done = "measured; nothing was written (dry run)" if given["dry_run"] else "annotated"
-            say(f"{given['output'] or public(file)}: {len(rows):,} units {done}")
+            say(f"{given['output'] or public(file)}: {counted(len(rows), 'unit')} {done}")
             summarize(rows)
             _save_model(rows, None if given["dry_run"] else save_model)
         failed |= outcome.failed
@@ -210,10 +210,10 @@ def survey(sources: tuple[str, ...], **given: Any) -> None:
         for reason in found.failures["reason"].drop(failed.index)[:5]:
             say(f"skipped: {reason}", err=True)
         say(
-            f"{len(found.units):,} units of "
-            f"{found.units['file'].nunique():,} files; {len(failed):,} files "
-            f"failed, {len(found.failures) - len(failed):,} skipped, "
-            f"{found.n_resumed:,} known from before"
+            f"{counted(len(found.units), 'unit')} of "
+            f"{counted(found.units['file'].nunique(), 'file')}; "
+            f"{counted(len(failed), 'file')} failed, "
+            f"{len(found.failures) - len(failed):,} skipped, {found.n_resumed:,} known from before"
         )
         summarize(found.units)
         for line in compare(found.units).findings:

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from neo_lv._core.cleaning import FLAGS
 from neo_lv._disk import guard
+from neo_lv._errors import counted
 from neo_lv._plumbing.text import printable
 from neo_lv._report import wording
 from neo_lv._report.table import table_data
@@ -65,7 +66,7 @@ def write_page(path: Path, template: str, rows: pd.DataFrame, **content: Any) ->
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         version=__version__,
         colors=COLORS,
-        n_units=len(rows),
+        units=counted(len(rows), "unit"),
         types=wording.type_counts(rows),
         cutoffs=wording.cutoff_lines(rows),
         flags=wording.flag_counts(rows),

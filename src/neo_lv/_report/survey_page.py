@@ -8,6 +8,7 @@ import pandas as pd
 from neo_lv import plot
 from neo_lv._analysis.distances import group_distances
 from neo_lv._core.firing_types import TYPES, UNCLASSIFIED
+from neo_lv._errors import counted
 from neo_lv._report import wording
 from neo_lv._report.comparison import MEASURE, Comparison, compare
 from neo_lv._report.page import Picture, picture, write_page
@@ -46,7 +47,7 @@ def write_survey_page(
         path,
         "survey.html",
         units,
-        title=f"Survey of {units['file'].nunique():,} files",
+        title=f"Survey of {counted(units['file'].nunique(), 'file')}",
         findings=found.findings,
         problems=[
             *(f"{count:,} {status}: see the table below" for status, count in counts.items()),

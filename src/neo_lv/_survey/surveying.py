@@ -17,7 +17,7 @@ from neo_lv._analysis.measuring import measure_settings
 from neo_lv._analysis.results import Shown
 from neo_lv._core.firing_types import Model, model_rule
 from neo_lv._disk import guard
-from neo_lv._errors import InputError, NeoLVError, check_count, warn
+from neo_lv._errors import InputError, NeoLVError, check_count, counted, warn
 from neo_lv._plumbing.parallel import n_cores
 from neo_lv._plumbing.progress import tracked
 from neo_lv._remote.names import is_remote
@@ -156,7 +156,7 @@ def survey(
     )
     outputs.write_outputs(folder, units, failures, notes)
     if notes:
-        warn(f"{len(notes)} warnings, which report.html lists. The first: {notes[0]}")
+        warn(f"report.html lists {counted(len(notes), 'warning')}. The first: {notes[0]}")
     return Survey(units, failures, n_resumed, folder)
 
 
@@ -242,7 +242,7 @@ def _write_back(
     """Store each local file's rows in it. Returns the failures."""
     local = [entry for entry in done if not is_remote(entry.location)]
     if len(local) < len(done):
-        warn(f"{len(done) - len(local)} files are remote, and nothing was written to them.")
+        warn(f"Nothing was written to {counted(len(done) - len(local), 'remote file')}.")
     failures, rows_of = {}, units.groupby("file").indices
     for entry in tracked(local, len(local), "files written"):
         try:

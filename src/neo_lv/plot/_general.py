@@ -8,7 +8,7 @@ import numpy as np
 
 from neo_lv._core.arrays import Floats, correlation
 from neo_lv._core.firing_types import TYPES
-from neo_lv._errors import InputTypeError
+from neo_lv._errors import InputTypeError, counted
 from neo_lv._sources.tables import groups_of, table_column, unit_groups
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
@@ -115,7 +115,7 @@ def draw_scatter(ax: Any, x: Floats, y: Floats, types: np.ndarray, is_like: bool
         ax.axline((0, 0), slope=1, color=INK, lw=0.8)
         ax.set(xlim=span, ylim=span)
     r = correlation(x[known], y[known])
-    text = f"r = {r:z.2f}, " * bool(np.isfinite(r)) + f"{known.sum():,} units"
+    text = f"r = {r:z.2f}, " * bool(np.isfinite(r)) + counted(known.sum(), "unit")
     ax.set_title(text, loc="right", fontsize="small")
     legend(ax)
 
