@@ -204,10 +204,11 @@ def test_segments_gaps_and_valid_periods(simulated_sorting):
     assert row["lv"] == pytest.approx(lv_in(sorting, unit, spans))
     assert row["firing_rate"] == pytest.approx((row["n_isi"] + 3) / 18, rel=1e-4)
 
+    if not hasattr(si.base, "unit_period_dtype"):
+        pytest.skip("this SpikeInterface has no valid_unit_periods yet")
     import spikeinterface.postprocessing  # noqa: F401  (it registers the extension)
-    from spikeinterface.core.base import unit_period_dtype
 
-    valid = np.array([(1, 5_000, 150_000, 1), (0, 0, 250_000, 2)], unit_period_dtype)
+    valid = np.array([(1, 5_000, 150_000, 1), (0, 0, 250_000, 2)], si.base.unit_period_dtype)
     analyzer.compute(
         "valid_unit_periods",
         method="user_defined",
@@ -236,6 +237,15 @@ def test_properties_survive_saving_and_are_replaced_whole(form, sorted_recording
     assert again.get_sorting_property("firing_type").dtype.kind == "U"
     neo_lv.clear(again)
     assert "lv" not in si.load_sorting_analyzer(place).sorting.get_property_keys()
+
+
+def test_our_properties_are_known_where_annotations_are_not_loaded(sorted_recording, tmp_path):
+    recording, sorting = sorted_recording
+    options = {"format": "binary_folder", "folder": tmp_path / "a", "sparse": False}
+    rows = neo_lv.annotate(si.create_sorting_analyzer(sorting, recording, **options))
+    again = si.load_sorting_analyzer(tmp_path / "a")
+    again.sorting._annotations.pop("neo_lv", None)  # As SpikeInterface before 0.105 loads it.
+    assert set(neo_lv.clear(again)) == set(rows)
 
 
 @pytest.mark.filterwarnings("ignore")

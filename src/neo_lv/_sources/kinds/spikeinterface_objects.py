@@ -22,6 +22,7 @@ from neo_lv._stamps import Change
 _METRICS = ("quality_metrics", "template_metrics")
 _SHORTEST_GAP = 0.001  # A smaller jump in the time vector hides no interval.
 _BLOCK = 2**22
+_ANNOTATIONS = "annotations.json"
 
 
 class _Clock(NamedTuple):
@@ -98,8 +99,11 @@ class SpikeInterfaceObjects(Source):
         raise self.no_column(name, names)
 
     def descriptions(self) -> dict[str, str]:
-        entries = ledger.entries_of(self._sorting.get_annotation(LEDGER))
-        return ledger.described(self._sorting.get_property_keys(), entries)
+        stored = self._sorting.get_annotation(LEDGER)
+        if stored is None and self._analyzer and self._analyzer.format == "binary_folder":
+            # Before 0.105, SpikeInterface loads a folder's properties without its annotations.
+            stored = _annotations(self._analyzer).get(LEDGER)
+        return ledger.described(self._sorting.get_property_keys(), ledger.entries_of(stored))
 
     def waveforms(self, rows: Ints) -> Iterator[Waveform | None]:
         if not (extension := self._extension("templates")):
@@ -183,6 +187,11 @@ def _prepare_folder(analyzer: Any, gone: Sequence[str], entries: dict[str, str])
         folder = Path(analyzer.folder, "sorting")
         for name in gone:
             (folder / "properties" / f"{name}.npy").unlink(missing_ok=True)
-        path = folder / "annotations.json"
-        annotations = json.loads(path.read_bytes()) if path.exists() else {}
-        guard.replace_file(path, json.dumps(with_ledger(annotations), indent=4).encode())
+        text = json.dumps(with_ledger(_annotations(analyzer)), indent=4)
+        guard.replace_file(folder / _ANNOTATIONS, text.encode())
+
+
+def _annotations(analyzer: Any) -> dict[str, Any]:
+    """Those in its binary folder."""
+    path = Path(analyzer.folder, "sorting", _ANNOTATIONS)
+    return json.loads(path.read_bytes()) if path.exists() else {}
