@@ -2,18 +2,31 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-wine lint docs bench papers methods calibration
+.PHONY: demo test test-wine test-lowest lint docs bench papers methods calibration
 
 demo: $(VENV)/.installed
 	$(BIN)/neo-lv demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/$(PYTEST)
 
 # On Windows Python. Pass arguments to pytest with ARGS="tests/nwb -x".
 test-wine: | $(BIN)/uv
 	PATH="$(abspath $(BIN)):$$PATH" .ci/wine $(ARGS)
+
+# With the oldest release of each dependency that pyproject.toml allows. The libraries that the tests
+# compare with are then as old as those need; NeuroConv has no release that fits.
+LOWEST := .venv-lowest
+test-lowest: | $(BIN)/uv
+	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile -q --resolution lowest-direct --no-deps --extra all pyproject.toml \
+		>$(LOWEST)/pins.txt
+	printf '%s\n' spikeinterface 'neuroconv; python_version < "3"' >$(LOWEST)/overrides.txt
+	$(BIN)/uv pip install -q --compile-bytecode --python $(LOWEST) -e '.[dev]' \
+		--constraints $(LOWEST)/pins.txt --overrides $(LOWEST)/overrides.txt
+	$(LOWEST)/bin/$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -87,6 +87,7 @@ def neuroconv_writer():
     if not hasattr(zarr, "codec_registry"):
         pytest.skip("NeuroConv cannot be imported with zarr 3")
     with warnings.catch_warnings(action="ignore"):
+        pytest.importorskip("neuroconv", reason="NeuroConv needs newer dependencies than these")
         from neuroconv.tools.spikeinterface import add_sorting_analyzer_to_nwbfile
     return add_sorting_analyzer_to_nwbfile
 
