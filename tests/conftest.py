@@ -71,6 +71,12 @@ def symlinks(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def dask_runs():
+    if "NEO_LV_WINE" in os.environ:
+        pytest.skip("Dask waits for Windows' clock to stand still, and Wine's is too fine for that")
+
+
+@pytest.fixture(scope="session")
 def simulated_sorting():
     """SpikeInterface's maker of a recording and its sorting."""
     if "NEO_LV_WINE" in os.environ:

@@ -90,7 +90,7 @@ def test_typing_on_line_does_not_depend_on_how_spikes_arrive(times, cuts):
 def with_units(template, tmp_path, units, chunk=None):
     path = shutil.copy(template, tmp_path / "drawn.nwb")
     spikes = np.concatenate([*units, [0.0]])  # A value past the last row is harmless.
-    replace(path, "units/id", np.arange(len(units)))
+    replace(path, "units/id", np.arange(len(units), dtype=np.int64))
     replace(path, "units/spike_times_index", np.cumsum([len(unit) for unit in units], dtype=int))
     replace(path, "units/spike_times", spikes, chunks=chunk and (min(chunk, len(spikes)),))
     return path

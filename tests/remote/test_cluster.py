@@ -12,7 +12,7 @@ from distributed import Client
 import neo_lv
 from neo_lv import NeoLVError
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.usefixtures("dask_runs")]
 
 WITHOUT = "sys.modules['neo_lv'] = None"
 

@@ -175,7 +175,7 @@ def test_a_task_uses_one_thread(folder, survey, monkeypatch):
     assert seen == {1}
 
 
-@pytest.mark.skipif("NEO_LV_WINE" in os.environ, reason="Dask never gets its clock set under Wine")
+@pytest.mark.usefixtures("dask_runs")
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster_that_loses_a_worker(folder, survey, archive, tmp_path):
     from distributed import Client, LocalCluster
