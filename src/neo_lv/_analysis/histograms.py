@@ -13,7 +13,7 @@ from neo_lv._core import lags
 from neo_lv._core.arrays import EDGE, Bools, Floats, Ints, Seed, generator, ratio
 from neo_lv._core.cleaning import Train
 from neo_lv._core.lags import HISTOGRAMS
-from neo_lv._errors import InputError, check_choice, check_confidence, check_count, warn
+from neo_lv._errors import InputError, check_choice, check_confidence, check_count, counted, warn
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import positive_seconds
 from neo_lv._sources.opening import open_recording
@@ -42,7 +42,7 @@ class ShuffleControl(Result):
 
     def __repr__(self) -> str:
         n_units = self.order_dependent.any(axis=1).sum()
-        return f"ShuffleControl(order matters in {n_units} of {len(self.mean)} units)"
+        return f"ShuffleControl(order matters in {n_units} of {counted(len(self.mean), 'unit')})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,8 +75,8 @@ class IntervalHistograms(Result):
     def __repr__(self) -> str:
         a, (n_units, n_bins) = self.annotations, self.isi.shape
         return (
-            f"IntervalHistograms({n_units} units x {n_bins} bins of {a['bin_size']:g} s, "
-            f"selected time {a['selected_time']}, {a['n_shuffles']} shuffles)"
+            f"IntervalHistograms({counted(n_units, 'unit')} x {n_bins} bins of "
+            f"{a['bin_size']:g} s, selected time {a['selected_time']}, {a['n_shuffles']} shuffles)"
         )
 
     def rates(self, histogram: str = "autocorrelation") -> pq.Quantity:

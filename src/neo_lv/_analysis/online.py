@@ -19,7 +19,7 @@ class OnlineTyper:
 
     At any moment it agrees with `measure` and `classify` on the spikes so far, in constant
     memory. `model` is as in `classify`; the default is the published cutoffs. Feed a NaN to
-    mark a gap.
+    mark a gap. A time of -1 counts as a spike, since only a whole train shows it to be a stray.
 
     >>> typer = OnlineTyper()
     >>> typer.feed(np.arange(200) * 0.05)

@@ -105,7 +105,7 @@ def time_resolved_by(source: Spikes, conditions: Any, **options: Any) -> dict[An
     >>> cut = neo_lv.simulate.gamma(30, t_stop=1, n_trains=6)
     >>> found = time_resolved_by(cut, ["left", "right"] * 3, window=(0, 1), bin_size=0.5)
     >>> found["left"]
-    TimeResolved(lv by rescaled: 1 units x 2 bins of 0.5 s from 0 to 1 s, 3 trials)
+    TimeResolved(lv by rescaled: 1 unit x 2 bins of 0.5 s from 0 to 1 s, 3 trials)
     """
     reading = {name: options.pop(name) for name in Reading.__annotations__ if name in options}
     with open_recording(source, **reading) as recording:

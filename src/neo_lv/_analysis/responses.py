@@ -16,7 +16,7 @@ from neo_lv._analysis.results import Result, with_units
 from neo_lv._core import onsets
 from neo_lv._core.arrays import EDGE, Bools, Ints
 from neo_lv._core.peri_event import Histogram
-from neo_lv._errors import InputError
+from neo_lv._errors import InputError, counted
 from neo_lv._plumbing.quantity import span_seconds
 
 if TYPE_CHECKING:
@@ -77,8 +77,9 @@ class Responses(Result):
 
     def __repr__(self) -> str:
         return (
-            f"Responses({len(set(self.groups))} groups x {len(set(self.conditions))} conditions x "
-            f"{len(self.times)} bins, from {len(self.unit_ids)} units)"
+            f"Responses({counted(len(set(self.groups)), 'group')} x "
+            f"{counted(len(set(self.conditions)), 'condition')} x {len(self.times)} bins, "
+            f"from {counted(len(self.unit_ids), 'unit')})"
         )
 
     def latencies(self, window: Any = None) -> pd.DataFrame:

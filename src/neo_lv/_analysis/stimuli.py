@@ -14,7 +14,7 @@ from neo_lv._analysis import results
 from neo_lv._analysis.results import Result, with_units
 from neo_lv._core import windows
 from neo_lv._core.arrays import EDGE, Bools, Floats, ratio
-from neo_lv._errors import InputError, check_confidence
+from neo_lv._errors import InputError, check_confidence, counted
 from neo_lv._plumbing.quantity import span_seconds
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
@@ -46,8 +46,8 @@ class StimulusResponses(Result):
 
     def __repr__(self) -> str:
         return (
-            f"StimulusResponses({len(self.unit_ids)} units x {len(self.stimuli)} stimuli, "
-            f"{self.effective.sum()} effective)"
+            f"StimulusResponses({counted(len(self.unit_ids), 'unit')} x "
+            f"{len(self.stimuli)} stimuli, {self.effective.sum()} effective)"
         )
 
     @property

@@ -14,7 +14,7 @@ from neo_lv._analysis import results
 from neo_lv._analysis.results import Result, with_units
 from neo_lv._core import windows
 from neo_lv._core.arrays import Floats, Ints, correlation
-from neo_lv._errors import NeoLVError
+from neo_lv._errors import NeoLVError, counted
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.tables import unit_groups
@@ -70,9 +70,9 @@ class TimeResolved(Result):
     def __repr__(self) -> str:
         a, (n_units, n_bins) = self.annotations, self.values.shape
         return (
-            f"TimeResolved({a['measure']} by {a['method']}: {n_units} units x {n_bins} bins of "
-            f"{a['bin_size']:g} s from {a['window'][0]:g} to {a['window'][1]:g} s, "
-            f"{len(self.events)} trials)"
+            f"TimeResolved({a['measure']} by {a['method']}: {counted(n_units, 'unit')} x "
+            f"{n_bins} bins of {a['bin_size']:g} s from {a['window'][0]:g} to "
+            f"{a['window'][1]:g} s, {counted(len(self.events), 'trial')})"
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
-from neo_lv._errors import InputError, listing, warn
+from neo_lv._errors import InputError, counted, listing, warn
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import has_units, numbers, seconds
 from neo_lv._sources.tables import labels_array
@@ -28,8 +28,8 @@ class SpikeList:
     trial_limits: Floats  # In the unit of the times.
 
     def __repr__(self) -> str:
-        trials = "" if self.trials is None else f" in {len(self.trial_limits)} trials"
-        return f"<{len(self.times):,} spikes of {len(self.ids):,} units{trials}>"
+        trials = "" if self.trials is None else f" in {counted(len(self.trial_limits), 'trial')}"
+        return f"<{counted(len(self.times), 'spike')} of {counted(len(self.ids), 'unit')}{trials}>"
 
 
 def from_spikes(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neo_lv._analysis import results
-from neo_lv._errors import InputError, listing
+from neo_lv._errors import InputError, counted, listing
 from neo_lv._sources.opening import open_recording, reopenable
 from neo_lv._sources.recording import Recording
 from neo_lv._stamps import Stamp, stamps
@@ -37,7 +37,8 @@ class StoredResults(results.Shown):
 
     def __repr__(self) -> str:
         return (
-            f"StoredResults({len(self.units)} units, histograms: {self.histograms is not None}, "
+            f"StoredResults({counted(len(self.units), 'unit')}, "
+            f"histograms: {self.histograms is not None}, "
             f"time courses: {listing(self.time_courses)})"
         )
 

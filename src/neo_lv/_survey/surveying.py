@@ -55,8 +55,9 @@ class Survey(Shown):
 
     def __repr__(self) -> str:
         failed = (self.failures["status"] == "failed").sum()
+        n_files = self.units["file"].nunique()
         return (
-            f"Survey({len(self.units)} units of {self.units['file'].nunique()} files; "
+            f"Survey({counted(len(self.units), 'unit')} of {counted(n_files, 'file')}; "
             f"{failed} failed, {len(self.failures) - failed} skipped)"
         )
 
