@@ -105,6 +105,15 @@ def test_kill_during_the_repair(fresh, tmp_path):
     assert n > 2
 
 
+@pytest.fixture
+def ctrl_c_heard():
+    """A shell's background job starts with Ctrl-C ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("ctrl_c_heard")
 @pytest.mark.parametrize(
     ("trouble", "error"),
     [(full_disk, NeoLVError), (lambda: signal.raise_signal(signal.SIGINT), KeyboardInterrupt)],
