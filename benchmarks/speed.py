@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import elephant.statistics
@@ -23,6 +24,11 @@ PEER_SCRIPT = [sys.executable, str(Path(__file__).with_name("peer_annotate.py"))
 
 def row(work, peer, ours, theirs):
     return work, peer, f"{ours:.3g} s", f"{theirs:.3g} s", f"{theirs / ours:.3g}x"
+
+
+def in_turns(timers, rounds):
+    """The best time of each. They take turns, so that a slow spell cannot fall on one alone."""
+    return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0)
 
 
 def by_elephant(trains):
@@ -71,9 +77,8 @@ def lv_alone(n_units, n_spikes):
     for way, ours in list(ways.items())[: 1 if n_units == 1 else 2]:
         np.testing.assert_allclose(ours(), theirs(), rtol=1e-10)
         work = f"LV alone, {way}; {n_units} x {n_spikes:,} spikes"
-        yield row(
-            work, "`elephant.statistics.lv(np.diff(t))`", best_time(ours, 10), best_time(theirs, 10)
-        )
+        times = in_turns([partial(best_time, side) for side in (ours, theirs)], 20)
+        yield row(work, "`elephant.statistics.lv(np.diff(t))`", *times)
 
 
 def histograms():
@@ -101,14 +106,17 @@ def whole_process(folder, compression):
     original = write_nwb(
         folder / "original.nwb", gamma_units(1000, 45_000), compression=compression
     )
-    times, columns = [], []
-    for command in ([*NEO_LV, "annotate", "--ddof", "0"], PEER_SCRIPT):
-        runs = []
-        for _ in range(3):
-            path = shutil.copy(original, folder / "copy.nwb")
-            subprocess.run(["sync", path], check=True)  # Else our fsync would pay for the copy.
-            runs.append(run_process([*command, path]).seconds)
-        times.append(min(runs))
+    copies = folder / "ours.nwb", folder / "theirs.nwb"
+
+    def on_a_copy(command, path):
+        shutil.copy(original, path)
+        subprocess.run(["sync", path], check=True)  # Else our fsync would pay for the copy.
+        return run_process([*command, path]).seconds
+
+    commands = [*NEO_LV, "annotate", "--ddof", "0"], PEER_SCRIPT
+    times = in_turns([partial(on_a_copy, *side) for side in zip(commands, copies, strict=True)], 5)
+    columns = []
+    for path in copies:
         with pynwb.NWBHDF5IO(path) as io:
             units = io.read().units
             columns.append([units[name][:] for name in ("lv", "cv", "cv2", "lvr")])
