@@ -3,6 +3,7 @@
 import deflate
 import h5py
 import numpy as np
+from h5py._objects import phil as hdf5_lock
 
 from neo_lv._errors import NeoLVError
 
@@ -49,7 +50,9 @@ class Inflater:
     def _chunk(self, first: int) -> np.ndarray | None:
         size = self._step * self._dtype.itemsize
         try:
-            skipped_filters, stored = self._id.read_direct_chunk((first,))
+            # HDF5 takes one thread at a time, and for this call h5py does not see to that.
+            with hdf5_lock:
+                skipped_filters, stored = self._id.read_direct_chunk((first,))
             raw = b"" if skipped_filters else deflate.zlib_decompress(stored, size)
         except NeoLVError:  # From a server.
             raise
