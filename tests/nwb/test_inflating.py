@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import h5py
 import numpy as np
 import pytest
-from h5py._objects import phil
 from hypothesis import given
 from hypothesis import strategies as st
 from nwb_files import make_file, replace
@@ -92,22 +91,18 @@ def test_a_chunk_of_another_size_is_left_to_h5py(n_values):
 class SlowToSeek(io.BytesIO):
     """Lets another thread in between a seek and its read. HDF5 reads in those steps on Windows."""
 
-    was_unguarded = False  # With h5py 3.16 no harm shows, so the lock is watched as well.
-
     def seek(self, *where):
         place = super().seek(*where)
-        self.was_unguarded |= not phil._is_owned()
         time.sleep(0.001)
         return place
 
 
 def test_threads_never_get_each_others_chunks():
+    """That is up to us with h5py before 3.16, which `make test-lowest` and `test-wine` use."""
     stored, values = io.BytesIO(), np.arange(40.0).repeat(CHUNK)
     with h5py.File(stored, "w") as file:
         file.create_dataset("x", data=values, **GZIP)
-    slow = SlowToSeek(stored.getvalue())
-    with h5py.File(slow) as file, ThreadPoolExecutor(4) as pool:
+    with h5py.File(SlowToSeek(stored.getvalue())) as file, ThreadPoolExecutor(4) as pool:
         chunks = [slice(first, first + CHUNK) for first in range(0, len(values), CHUNK)]
         found = list(pool.map(Hdf5Node(file["x"], "f").read, chunks))
     np.testing.assert_array_equal(np.concatenate(found), values)
-    assert not slow.was_unguarded

@@ -50,7 +50,7 @@ class Inflater:
     def _chunk(self, first: int) -> np.ndarray | None:
         size = self._step * self._dtype.itemsize
         try:
-            # HDF5 takes one thread at a time, and for this call h5py does not see to that.
+            # HDF5 takes one thread at a time, and h5py locks this call only from 3.16 on.
             with hdf5_lock:
                 skipped_filters, stored = self._id.read_direct_chunk((first,))
             raw = b"" if skipped_filters else deflate.zlib_decompress(stored, size)
