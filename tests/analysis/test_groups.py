@@ -10,7 +10,7 @@ from statsmodels.formula.api import mixedlm
 from statsmodels.stats.anova import AnovaRM
 
 import neo_lv
-from neo_lv._core import mixed
+from neo_lv._core.inference import mixed_model
 
 
 def by_animal(table):
@@ -53,7 +53,10 @@ def test_animals_that_differ_raise_no_alarm(rng):
         np.array([0, 1, 2, 3, 4, 5, 5, 6, 6, 7, 7, 8]),
     )
     draws = rng.normal(1, 0.1, (700, 9))[:, animals] + rng.normal(0, 0.06, (700, 12))
-    assert np.mean([mixed.compare(means, areas, animals).p_value < 0.05 for means in draws]) <= 0.07
+    assert (
+        np.mean([mixed_model.compare(means, areas, animals).p_value < 0.05 for means in draws])
+        <= 0.07
+    )
 
 
 def test_too_few_samples_give_a_reason(rng):
@@ -108,7 +111,7 @@ def test_results_show_a_small_table_in_a_notebook(trains):
 def test_few_animals_with_some_of_the_areas_always_get_their_intervals(rng):
     areas, animals = np.array([0, 1, 0, 0, 1, 1, 0]), np.array([0, 0, 1, 2, 3, 4, 5])
     for means in rng.normal(1, 0.1, (60, 7)):
-        found = mixed.compare(means, areas, animals)
+        found = mixed_model.compare(means, areas, animals)
         assert (found.ci_high - found.ci_low > 0.2 * means.std()).all()
         # One animal with both areas cannot show how noisy a difference within an animal is.
         parts = means[areas == 0], means[areas == 1]

@@ -9,7 +9,8 @@ from nwb_files import make_nwbfile
 
 import neo_lv
 from neo_lv import NeoLVError
-from neo_lv._core import cleaning, lags
+from neo_lv._core.histograms import lags
+from neo_lv._core.trains import cleaning
 
 
 @pytest.mark.parametrize("hours", [0, 10])

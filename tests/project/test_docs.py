@@ -15,8 +15,8 @@ from pynwb.file import Subject
 from ruamel.yaml import YAML
 
 import neo_lv
-from neo_lv._core.cleaning import FLAGS
-from neo_lv._core.measures import MEASURES
+from neo_lv._core.measures.catalog import MEASURES
+from neo_lv._core.trains.cleaning import FLAGS
 
 ROOT = Path(__file__).parents[2]
 

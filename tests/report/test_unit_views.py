@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import neo_lv
-from neo_lv._core.cleaning import clean, merged
+from neo_lv._core.trains.cleaning import clean, merged
 from neo_lv._report.unit_views import session, stretch_rasters
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from neo_lv._errors import InputError, listing
 from neo_lv._plumbing import limits
 from neo_lv._sources.recording import Recording
-from neo_lv._sources.tables import plain
+from neo_lv._tables.matching import plain
 from neo_lv._version import __version__
 
 if TYPE_CHECKING:

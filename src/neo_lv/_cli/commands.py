@@ -15,7 +15,7 @@ from neo_lv._version import __version__
 
 class _ListsMeasures(click.Command):
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        from neo_lv._core.measures import DEFAULT_MEASURES, MEASURES
+        from neo_lv._core.measures.catalog import DEFAULT_MEASURES, MEASURES
 
         with formatter.section("Measures (* by default)"):
             formatter.write_dl(
@@ -84,7 +84,7 @@ def demo(output: str | None) -> None:
 @options.reading
 def measure(file: str, style: str, save_model: str | None, **given: Any) -> None:
     """Print the measures and type of each unit. FILE, a path or URL, is only read."""
-    from neo_lv._analysis.classifying import typed_step
+    from neo_lv._analysis.types.classify import typed_step
     from neo_lv._cli.terminal import plain_speech, print_rows, say, summarize
     from neo_lv._sources.opening import open_recording
 
@@ -120,7 +120,7 @@ def annotate(files: tuple[str, ...], save_model: str | None, **given: Any) -> No
     replaces the first. Each file is typed on its own; `survey --write` pools them.
     """
     from neo_lv._cli.terminal import plain_speech, say, summarize
-    from neo_lv._storing.annotating import annotated_rows
+    from neo_lv._storing.annotate import annotated_rows
 
     if len(files) > 1 and (given["output"] or save_model):
         raise click.UsageError("--output and --save-model take one FILE.")

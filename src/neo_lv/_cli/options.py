@@ -36,7 +36,7 @@ def _time_unit(text: str) -> str | float:
 
 
 def _measures(text: str) -> list[str]:
-    from neo_lv._core.measures import chosen
+    from neo_lv._core.measures.catalog import chosen
 
     return [m.name for m in chosen(text if text == "all" else text.replace(",", " ").split())]
 
@@ -55,7 +55,7 @@ def _selected_time(text: str) -> str | float:
 def _conditions(texts: tuple[str, ...]) -> str | list[str] | None:
     if not texts:
         return None
-    from neo_lv._sources.choosing import conditions_of
+    from neo_lv._tables.choosing import conditions_of
 
     conditions_of(texts, "condition")
     return texts[0] if len(texts) == 1 else list(texts)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from neo_lv._core.firing_types import MIN_PAIRS, UNCLASSIFIED
+from neo_lv._core.types.firing_types import MIN_PAIRS, UNCLASSIFIED
 from neo_lv._errors import NeoLVError, NeoLVWarning
 from neo_lv._plumbing.progress import show_progress
 from neo_lv._plumbing.text import printable, shortened, to_csv

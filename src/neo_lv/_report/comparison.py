@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from neo_lv._analysis.anatomy import compare_groups
-from neo_lv._core.firing_types import UNCLASSIFIED
+from neo_lv._analysis.groups.group_tests import compare_groups
+from neo_lv._core.types.firing_types import UNCLASSIFIED
 from neo_lv._errors import listing
 from neo_lv._plumbing.text import distinct_labels
 from neo_lv._report.wording import p_value

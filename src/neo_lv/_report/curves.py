@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._analysis.histograms import IntervalHistograms
-from neo_lv._analysis.time_course import TimeResolved
+from neo_lv._analysis.interval_histograms import IntervalHistograms
+from neo_lv._analysis.time.result import TimeResolved
 from neo_lv._core.arrays import Floats
-from neo_lv._core.lags import HISTOGRAMS
+from neo_lv._core.histograms.lags import HISTOGRAMS
 from neo_lv._report.unit_views import Raster, Session
 from neo_lv.plot._style import measure_label
 

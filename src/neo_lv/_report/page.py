@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
-from neo_lv._core.cleaning import FLAGS
+from neo_lv._core.trains.cleaning import FLAGS
 from neo_lv._disk import guard
 from neo_lv._errors import counted
 from neo_lv._plumbing.text import printable

@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 
 from neo_lv import plot
-from neo_lv._analysis.anatomy import compare_groups
-from neo_lv._analysis.averaging import responses_step
-from neo_lv._analysis.classifying import typed_step
-from neo_lv._analysis.histograms import IntervalHistograms, nested_histograms
-from neo_lv._analysis.measuring import beside, carried
-from neo_lv._analysis.resolving import nested_course
-from neo_lv._analysis.responses import Responses
+from neo_lv._analysis.groups.group_tests import compare_groups
+from neo_lv._analysis.interval_histograms import IntervalHistograms, nested_histograms
+from neo_lv._analysis.measures.measure import beside, carried
+from neo_lv._analysis.measures.sequences import nested_sequences
+from neo_lv._analysis.measures.spike_widths import widths_of
+from neo_lv._analysis.responses.responses import responses_step
+from neo_lv._analysis.responses.result import Responses
 from neo_lv._analysis.results import Rows, unit_table
-from neo_lv._analysis.sequences import nested_sequences
-from neo_lv._analysis.time_course import TimeResolved
-from neo_lv._analysis.widths import widths_of
-from neo_lv._core.cleaning import FLAGS
-from neo_lv._core.firing_types import UNCLASSIFIED, Model
-from neo_lv._core.measures import DEFAULT_MEASURES
+from neo_lv._analysis.time.result import TimeResolved
+from neo_lv._analysis.time.time_resolved import nested_course
+from neo_lv._analysis.types.classify import typed_step
+from neo_lv._core.measures.catalog import DEFAULT_MEASURES
+from neo_lv._core.trains.cleaning import FLAGS
+from neo_lv._core.types.firing_types import UNCLASSIFIED, Model
 from neo_lv._errors import InputError, NeoLVError, collected_warnings, warn
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import span_seconds
@@ -34,7 +34,7 @@ from neo_lv._report.page import Picture, picture, write_page
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Recording, Step, each, together
-from neo_lv._sources.tables import flagged
+from neo_lv._tables.matching import flagged
 from neo_lv._types import Spikes
 from neo_lv.plot._population import draw_rasters, stretches_step
 from neo_lv.plot._values import typed_lv

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from neo_lv import plot
-from neo_lv._analysis.distances import group_distances
-from neo_lv._core.firing_types import TYPES, UNCLASSIFIED
+from neo_lv._analysis.groups.group_distances import group_distances
+from neo_lv._core.types.firing_types import TYPES, UNCLASSIFIED
 from neo_lv._errors import counted
 from neo_lv._report import wording
 from neo_lv._report.comparison import MEASURE, Comparison, compare

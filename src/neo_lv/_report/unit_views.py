@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neo_lv._core import periods, windows
 from neo_lv._core.arrays import Floats, Ints, ratio
-from neo_lv._core.cleaning import Train
+from neo_lv._core.time import alignment
+from neo_lv._core.trains import periods
+from neo_lv._core.trains.cleaning import Train
 from neo_lv._sources.recording import Step, each
 from neo_lv._sources.trials import Trials
 
@@ -43,7 +44,10 @@ def trial_rasters(
 ) -> Step[list[Raster]]:
     """Trials spread evenly over the session, each as far as the unit was observed."""
     size, picked = (span[1] - span[0]) / 200, _spread(len(trials.chosen), _MOST_ROWS)
-    some, bins = replace(trials, chosen=trials.chosen[picked]), windows.Bins.over(span, size, size)
+    some, bins = (
+        replace(trials, chosen=trials.chosen[picked]),
+        alignment.Bins.over(span, size, size),
+    )
 
     def visit(unit: int, train: Train) -> Raster:
         aligned = some.align(unit, train, bins)

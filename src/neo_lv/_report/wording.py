@@ -4,9 +4,9 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from neo_lv._core import papers
-from neo_lv._core.firing_types import MIN_PAIRS, TYPES, UNCLASSIFIED
-from neo_lv._core.measures import MEASURES
-from neo_lv._core.methods import METHODS
+from neo_lv._core.measures.catalog import MEASURES
+from neo_lv._core.time.methods import METHODS
+from neo_lv._core.types.firing_types import MIN_PAIRS, TYPES, UNCLASSIFIED
 from neo_lv._plumbing.text import distinct_labels
 
 if TYPE_CHECKING:

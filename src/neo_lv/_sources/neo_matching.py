@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from neo_lv._errors import InputError, listing
-from neo_lv._sources.tables import plain
+from neo_lv._tables.matching import plain
 
 ID_KEYS = ("id", "unit_id", "cluster_id")
 

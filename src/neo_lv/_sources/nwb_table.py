@@ -7,15 +7,14 @@ from itertools import repeat
 
 import numpy as np
 
-from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.trains import periods
 from neo_lv._errors import InputError, NoColumnError, listing
 from neo_lv._nwb import contents
 from neo_lv._nwb.electrodes import Electrodes
 from neo_lv._nwb.node import Node
 from neo_lv._nwb.tables import Table
 from neo_lv._plumbing import limits
-from neo_lv._sources.invalid_times import valid_periods
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import (
     Piece,
@@ -25,6 +24,7 @@ from neo_lv._sources.source import (
     check_units,
     observation,
 )
+from neo_lv._sources.timing.invalid_times import valid_periods
 
 _AREA = re.compile(r"area|region|structure|acronym|location", re.I)
 _OF_SUBJECT = {"subject": "subject_id", "species": "species"}

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._core import periods
-from neo_lv._core.measures import MEASURES
+from neo_lv._core.measures.catalog import MEASURES
+from neo_lv._core.trains import periods
 from neo_lv._errors import InputError, NoColumnError, NoUnitsError
 from neo_lv._plumbing.quantity import span_seconds
-from neo_lv._sources.choosing import chosen, described
-from neo_lv._sources.intervals import as_periods
 from neo_lv._sources.kinds import kind_of
 from neo_lv._sources.options import Options, Reading
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.source import Source
+from neo_lv._sources.timing.intervals import as_periods
+from neo_lv._tables.choosing import chosen, described
 
 
 @contextmanager

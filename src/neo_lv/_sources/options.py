@@ -6,10 +6,10 @@ from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
-from neo_lv._core.cleaning import UNSORTED
+from neo_lv._core.trains.cleaning import UNSORTED
 from neo_lv._errors import InputError, InputTypeError, check_choice, listing
 from neo_lv._plumbing.quantity import positive_seconds, scalar_seconds
-from neo_lv._sources.choosing import conditions_of
+from neo_lv._tables.choosing import conditions_of
 from neo_lv._types import Periods, Time
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}

@@ -7,19 +7,19 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from neo_lv._core import cleaning, periods
 from neo_lv._core.arrays import Bools, Floats, Ints
-from neo_lv._core.cleaning import Train
+from neo_lv._core.trains import cleaning, periods
+from neo_lv._core.trains.cleaning import Train
 from neo_lv._errors import InputError, NoColumnError
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.parallel import threaded_map
 from neo_lv._plumbing.progress import tracked
-from neo_lv._sources.choosing import columns_of, described
-from neo_lv._sources.intervals import describe_periods
+from neo_lv._sources.input_warnings import Flags, Watch
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, check_spikes
-from neo_lv._sources.tables import is_labelled, per_row
-from neo_lv._sources.watching import Flags, Watch
+from neo_lv._sources.timing.intervals import describe_periods
+from neo_lv._tables.choosing import columns_of, described
+from neo_lv._tables.matching import is_labelled, per_row
 
 T = TypeVar("T")
 U = TypeVar("U")

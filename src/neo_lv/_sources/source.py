@@ -11,8 +11,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.trains import periods
 from neo_lv._errors import (
     InputError,
     InputTypeError,

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.trains import periods
 from neo_lv._errors import InputError, counted, listing, warn
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import has_units, numbers, seconds
-from neo_lv._sources.tables import labels_array
+from neo_lv._tables.matching import labels_array
 
 
 @dataclass(frozen=True, eq=False)

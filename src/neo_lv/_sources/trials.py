@@ -6,15 +6,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from neo_lv._core import windows
 from neo_lv._core.arrays import Bools, Floats, Ints
-from neo_lv._core.cleaning import Train
+from neo_lv._core.time import alignment
+from neo_lv._core.trains.cleaning import Train
 from neo_lv._errors import InputError, warn
 from neo_lv._nwb.tables import Table
 from neo_lv._plumbing import limits
-from neo_lv._sources.events import find_events
 from neo_lv._sources.recording import Recording, Step, each
-from neo_lv._sources.tables import labels_array
+from neo_lv._sources.timing.events import find_events
+from neo_lv._tables.matching import labels_array
 
 T = TypeVar("T")
 
@@ -73,13 +73,13 @@ class Trials:
             "trials": None if len(self.chosen) == len(self.zeros) else self.chosen.tolist(),
         }
 
-    def align(self, row: int, train: Train, bins: windows.Bins) -> windows.Aligned:
+    def align(self, row: int, train: Train, bins: alignment.Bins) -> alignment.Aligned:
         if self.is_cut:
-            return windows.align_cut([train.parts[i] for i in self.chosen], self.events, bins)
-        return windows.align(self._on_one_clock(row, train), self.events, bins)
+            return alignment.align_cut([train.parts[i] for i in self.chosen], self.events, bins)
+        return alignment.align(self._on_one_clock(row, train), self.events, bins)
 
     def step(
-        self, bins: windows.Bins, function: Callable[[int, windows.Aligned], T]
+        self, bins: alignment.Bins, function: Callable[[int, alignment.Aligned], T]
     ) -> Step[list[T]]:
         """Call `function(row, aligned spikes)` for each unit. An empty window is refused."""
         limits.check_size(
@@ -105,7 +105,7 @@ class Trials:
 
         return each(visit).then(checked)
 
-    def _check_reach(self, bins: windows.Bins, reached: Bools, assumed: Bools) -> None:
+    def _check_reach(self, bins: alignment.Bins, reached: Bools, assumed: Bools) -> None:
         if not reached.any():
             raise InputError(
                 f"{self.recording.name}: the window from "
@@ -121,7 +121,7 @@ class Trials:
                 "in seconds, or say what was recorded with intervals=."
             )
 
-    def _check_scale(self, bins: windows.Bins, recorded: float) -> None:
+    def _check_scale(self, bins: alignment.Bins, recorded: float) -> None:
         """Slips that give numbers all the same. `recorded` is from the first spike to the last."""
         window, name = bins.stops[-1] - bins.starts[0], self.recording.name
         spacing = np.median(np.diff(np.sort(self.events))) if len(self.chosen) > 2 else np.inf

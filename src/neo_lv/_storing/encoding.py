@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neo_lv._core import papers
-from neo_lv._core.measures import MEASURES
-from neo_lv._core.methods import METHODS
+from neo_lv._core.measures.catalog import MEASURES
+from neo_lv._core.time.methods import METHODS
 from neo_lv._stamps import Column, Stamp, stamped
 
 if TYPE_CHECKING:
-    from neo_lv._analysis.histograms import IntervalHistograms
+    from neo_lv._analysis.interval_histograms import IntervalHistograms
     from neo_lv._analysis.results import Rows
-    from neo_lv._analysis.time_course import TimeResolved
+    from neo_lv._analysis.time.result import TimeResolved
 
 Reader = Callable[[str], np.ndarray]
 
@@ -107,8 +107,8 @@ def course_columns(result: "TimeResolved", prefix: str) -> Iterator[Column]:
 
 
 def read_course(read: Reader, stamp: Stamp, ids: tuple[Any, ...], source: Any) -> "TimeResolved":
-    from neo_lv._analysis.time_course import assemble
-    from neo_lv._core.in_time import PER_UNIT
+    from neo_lv._analysis.time.result import assemble
+    from neo_lv._core.time.course import PER_UNIT
 
     annotations = dict(stamp.parameters)
     events = np.array(annotations.pop("event_times"), np.float64)
@@ -150,7 +150,12 @@ def histogram_columns(result: "IntervalHistograms", prefix: str) -> Iterator[Col
 def read_histograms(
     read: Reader, stamp: Stamp, ids: tuple[Any, ...], has_chance: bool
 ) -> "IntervalHistograms":
-    from neo_lv._analysis.histograms import IntervalHistograms, ShuffleControl, edges_of, n_lag_bins
+    from neo_lv._analysis.interval_histograms import (
+        IntervalHistograms,
+        ShuffleControl,
+        edges_of,
+        n_lag_bins,
+    )
     from neo_lv._analysis.results import with_units
 
     a, names = stamp.parameters, {field: name for field, (name, _) in _HISTOGRAMS.items()}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from neo_lv._core.mixture import Mixture
+from neo_lv._core.types.mixture import Mixture
 from neo_lv._disk import guard
 from neo_lv._disk.guard import replace_file
 from neo_lv._errors import InputError, listing

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from neo_lv._analysis.measuring import columns_step
-from neo_lv._core.measures import Settings
+from neo_lv._analysis.measures.measure import columns_step
+from neo_lv._core.measures.catalog import Settings
 from neo_lv._errors import NeoLVError, NoColumnError, NoUnitsError, collected_warnings, warn
 from neo_lv._plumbing.parallel import one_thread
 from neo_lv._sources.opening import open_sources, recording_of
 from neo_lv._sources.options import Options
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.source import Named, Source
-from neo_lv._sources.tables import plain
+from neo_lv._tables.matching import plain
 from neo_lv._version import __version__
 
 # Plain values only: an outcome crosses between processes and is kept as JSON.

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neo_lv._core.arrays import Floats, correlation
-from neo_lv._core.firing_types import TYPES
+from neo_lv._core.types.firing_types import TYPES
 from neo_lv._errors import InputTypeError, counted
-from neo_lv._sources.tables import groups_of, table_column, unit_groups
+from neo_lv._tables.matching import groups_of, table_column, unit_groups
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
     COLORS,

@@ -13,7 +13,7 @@ from neo_lv.plot._style import INK, axes, labels, measure_label
 if TYPE_CHECKING:
     import pandas as pd
 
-    from neo_lv._analysis.distances import GroupDistances
+    from neo_lv._analysis.groups.group_distances import GroupDistances
 
 _LEAST_SPAN = 0.3  # Or groups that are all alike would be spread over the whole map.
 

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from neo_lv._core.arrays import Floats, Seed, generator
-from neo_lv._core.cleaning import Train
-from neo_lv._core.firing_types import TYPES, UNCLASSIFIED, Rule
-from neo_lv._core.mixture import Mixture
-from neo_lv._core.sequences import two_of_each
+from neo_lv._core.trains.cleaning import Train
+from neo_lv._core.trains.sequences import two_of_each
+from neo_lv._core.types.firing_types import TYPES, UNCLASSIFIED, Rule
+from neo_lv._core.types.mixture import Mixture
 from neo_lv._errors import InputError, listing
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, each
-from neo_lv._sources.tables import groups_of, numeric_column, per_row, table_column
+from neo_lv._tables.matching import groups_of, numeric_column, per_row, table_column
 from neo_lv._types import Spikes
 from neo_lv.plot._general import draw_bars, draw_points, draw_scatter, scatter
 from neo_lv.plot._legend import legend

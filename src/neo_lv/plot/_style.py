@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._core.firing_types import TYPES, UNCLASSIFIED
-from neo_lv._core.measures import MEASURES
+from neo_lv._core.measures.catalog import MEASURES
+from neo_lv._core.types.firing_types import TYPES, UNCLASSIFIED
 from neo_lv._errors import InputError
 from neo_lv._plumbing.text import distinct_labels, shortened
 

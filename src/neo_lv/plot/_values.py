@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neo_lv._core.arrays import Floats
-from neo_lv._core.firing_types import UNCLASSIFIED
-from neo_lv._core.uncut import best_lv
+from neo_lv._core.measures.uncut import best_lv
+from neo_lv._core.types.firing_types import UNCLASSIFIED
 from neo_lv._errors import InputError, listing
-from neo_lv._sources.tables import numeric_column
+from neo_lv._tables.matching import numeric_column
 from neo_lv.plot._style import labels, measure_label
 
 if TYPE_CHECKING:

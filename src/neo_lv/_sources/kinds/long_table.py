@@ -9,9 +9,9 @@ import numpy as np
 from neo_lv._core.arrays import Floats, Ints
 from neo_lv._errors import InputError, InputTypeError
 from neo_lv._plumbing import limits
-from neo_lv._sources import headers
-from neo_lv._sources.delimited import as_facts, as_numbers, read_delimited
-from neo_lv._sources.headers import SAMPLES, Header, the_one
+from neo_lv._sources.files import headers
+from neo_lv._sources.files.delimited import as_facts, as_numbers, read_delimited
+from neo_lv._sources.files.headers import SAMPLES, Header, the_one
 from neo_lv._sources.options import TIME_UNITS, Options
 from neo_lv._sources.source import Piece, Source, existing_file, is_a, suffix_of, trial_zeros
 from neo_lv._sources.spike_list import SpikeList, listed

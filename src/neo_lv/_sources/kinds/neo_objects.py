@@ -8,11 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.trains import periods
 from neo_lv._errors import InputError, NoColumnError, listing
 from neo_lv._plumbing.quantity import scale_to, seconds
-from neo_lv._sources.ledger import LEDGER, after, entries_of
+from neo_lv._sources.column_descriptions import LEDGER, after, entries_of
 from neo_lv._sources.neo_matching import ID_KEYS, ids_of, label, match
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import (
@@ -26,8 +26,8 @@ from neo_lv._sources.source import (
     observation,
     trial_zeros,
 )
-from neo_lv._sources.tables import plain
 from neo_lv._stamps import Change, to_remove
+from neo_lv._tables.matching import plain
 
 _NEVER = np.empty((0, 2))
 

@@ -15,8 +15,8 @@ from neo_lv._disk import guard, journal, locks
 from neo_lv._errors import FileError, InputError
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.compiled import kernel
-from neo_lv._sources.cluster_files import ClusterFiles
-from neo_lv._sources.npy import NpyColumn
+from neo_lv._sources.files.cluster_files import ClusterFiles
+from neo_lv._sources.files.npy import NpyColumn
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, Store, check_spikes, name_of
 from neo_lv._stamps import Change

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._core import periods
 from neo_lv._core.arrays import Ints
-from neo_lv._sources import ledger
-from neo_lv._sources.ledger import LEDGER
+from neo_lv._core.trains import periods
+from neo_lv._sources import column_descriptions
+from neo_lv._sources.column_descriptions import LEDGER
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, Store, is_a
 from neo_lv._stamps import Change
@@ -48,14 +48,14 @@ class PynappleGroup(Source):
         names = list(self._group.metadata_columns)
         cell = self.column(LEDGER)[0] if LEDGER in names and len(self) else None
         text = cell.getvalue() if isinstance(cell, io.StringIO) else cell
-        return ledger.described(names, ledger.entries_of(text))
+        return column_descriptions.described(names, column_descriptions.entries_of(text))
 
     @classmethod
     def store_for(cls, given: Any, options: Options) -> Store:
         return cls._change
 
     def _change(self, change: Change) -> None:
-        entries = ledger.after(self.descriptions(), change)
+        entries = column_descriptions.after(self.descriptions(), change)
         for name in {*change.remove, LEDGER} & set(self._group.metadata_columns):
             self._group.drop_info(name)
         self._group.set_info(**{column.name: column.values for column in change.add})

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neo_lv._core import periods
 from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.trains import periods
 from neo_lv._disk import guard
 from neo_lv._errors import warn
-from neo_lv._sources import ledger
-from neo_lv._sources.ledger import LEDGER
+from neo_lv._sources import column_descriptions
+from neo_lv._sources.column_descriptions import LEDGER
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, Store, Waveform, is_a, trial_zeros
 from neo_lv._stamps import Change
@@ -103,7 +103,9 @@ class SpikeInterfaceObjects(Source):
         if stored is None and self._analyzer and self._analyzer.format == "binary_folder":
             # Before 0.105, SpikeInterface loads a folder's properties without its annotations.
             stored = _annotations(self._analyzer).get(LEDGER)
-        return ledger.described(self._sorting.get_property_keys(), ledger.entries_of(stored))
+        return column_descriptions.described(
+            self._sorting.get_property_keys(), column_descriptions.entries_of(stored)
+        )
 
     def waveforms(self, rows: Ints) -> Iterator[Waveform | None]:
         if not (extension := self._extension("templates")):
@@ -122,7 +124,7 @@ class SpikeInterfaceObjects(Source):
 
     def _change(self, change: Change) -> None:
         sorting, analyzer = self._sorting, self._analyzer
-        entries = ledger.after(self.descriptions(), change)
+        entries = column_descriptions.after(self.descriptions(), change)
         for name in change.remove:
             sorting.delete_property(name)
         if entries or not hasattr(sorting, "delete_annotation"):  # Older releases lack it.

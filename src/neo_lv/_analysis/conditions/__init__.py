@@ -1,0 +1,1 @@
+"""The same units in several conditions or states."""

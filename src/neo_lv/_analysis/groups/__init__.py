@@ -1,0 +1,1 @@
+"""Groups of units, such as areas or genotypes."""

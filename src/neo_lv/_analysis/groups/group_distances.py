@@ -1,0 +1,96 @@
+"""Which areas fire alike?"""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neo_lv._analysis.groups.group_tests import groups_to_compare
+from neo_lv._analysis.results import Result
+from neo_lv._core.arrays import Seed, generator
+from neo_lv._core.inference.distances import N_PERMUTATIONS, beyond_chance, plane_map
+from neo_lv._plumbing import limits
+from neo_lv._version import __version__
+
+_BIN_WIDTHS = dict.fromkeys(("lv", "lv_uncut", "lvr"), 0.2)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupDistances(Result):
+    """How unlike the groups' distributions of a measure are."""
+
+    distances: pd.DataFrame
+    """Groups x groups: 0 for no more unlike than by chance, and towards 1 for no overlap."""
+    p_values: pd.DataFrame
+    """Groups x groups, from permuted labels. Units are the samples, and nothing is corrected."""
+    coordinates: pd.DataFrame
+    """The map: ``x`` and ``y`` for each group. Only the distances on it mean anything."""
+    annotations: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"GroupDistances({len(self.distances)} groups, by {self.annotations['measure']})"
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row for each two groups."""
+        names, (first, second) = self.distances.index, np.triu_indices(len(self.distances), 1)
+        columns = {"first": names[first], "second": names[second]}
+        columns["distance"] = self.distances.to_numpy()[first, second]
+        columns["p_value"] = self.p_values.to_numpy()[first, second]
+        table = pd.DataFrame(columns)
+        table.attrs = dict(self.annotations)
+        return table
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the map. Returns the axes."""
+        from neo_lv.plot._groups import group_map
+
+        return group_map(self, ax)
+
+    def _glance(self) -> pd.DataFrame:
+        return self.distances
+
+
+def group_distances(
+    table: pd.DataFrame, by: Any, *, measure: str = "lvr", rng: Seed = None
+) -> GroupDistances:
+    """Distances between groups' histograms of a measure, and a map. Shinomoto et al. (2009).
+
+    The distance is Hellinger's, sqrt(1 - Σ sqrt(p q)), less its mean over permuted labels, since
+    small groups differ much by chance. That also draws a small group somewhat towards all others.
+    The bins are our choice: 0.2 wide for LV and LvR, and half the SD of any other measure. `by` is
+    as in `compare_groups`.
+
+    >>> lvr = np.random.default_rng(0).normal(np.repeat([0.6, 0.6, 1.4], 200), 0.2)
+    >>> found = group_distances(pd.DataFrame({"lvr": lvr}), np.repeat(["M1", "PMd", "TE"], 200))
+    >>> (found.distances.loc["M1"] > 0.5).tolist()
+    [False, False, True]
+    """
+    values, groups = groups_to_compare(table, by, measure)
+    limits.check_size("Groups", len(groups), limits.MAX_GROUPS_MAPPED, "Merge or leave out some.")
+    rows = np.concatenate(list(groups.values()))
+    width = _BIN_WIDTHS.get(measure) or float(values[rows].std() / 2) or 1.0
+    filled, bins = np.unique(np.floor(values[rows] / width), return_inverse=True)
+    ends = np.cumsum(list(map(len, groups.values())))
+    histograms = [np.bincount(own, minlength=len(filled)) for own in np.split(bins, ends[:-1])]
+
+    distances, p_values = np.zeros((len(groups),) * 2), np.ones((len(groups),) * 2)
+    random = generator(rng)
+    for i, j in combinations(range(len(groups)), 2):
+        distances[[i, j], [j, i]], p_values[[i, j], [j, i]] = beyond_chance(
+            histograms[i], histograms[j], random
+        )
+    names = pd.Index(list(groups), name=by if isinstance(by, str) else "group")
+    return GroupDistances(
+        pd.DataFrame(distances, names, names),
+        pd.DataFrame(p_values, names, names),
+        pd.DataFrame(plane_map(distances), names, ["x", "y"]),
+        {
+            "measure": measure,
+            "bin_width": width,
+            "n_units": list(map(len, groups.values())),
+            "n_permutations": N_PERMUTATIONS,
+            "neo_lv_version": __version__,
+        },
+    )

@@ -1,0 +1,207 @@
+"""Does a measure differ between layers or areas?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special, stats
+
+from neo_lv._core.arrays import Floats, Ints, correlation
+from neo_lv._core.inference import mixed_model
+from neo_lv._errors import InputError, listing, warn
+from neo_lv._tables.matching import flagged, labelled, numeric_column, table_column
+from neo_lv._version import __version__
+
+_TEST_COLUMNS = ["statistic", "df", "p_value", "n_units", "reason"]
+_MIN_SAMPLES = 3
+_NO_RATE = "the table has no firing_rate; ask measure for it, with measures="
+_NO_LOG = (np.nan, np.nan, np.nan, 0, "negative values have no logarithm")
+
+
+def compare_groups(
+    table: pd.DataFrame,
+    by: Any,
+    *,
+    measure: str = "lv",
+    covariate: str | None = "firing_rate",
+    samples: Any = None,
+) -> pd.DataFrame:
+    """Test whether a measure differs between groups of units. Shinomoto et al. (2005).
+
+    `by` is a column of the table, such as layer or location, or one label per unit. The row
+    ``kruskal`` is the Kruskal-Wallis H test. The row ``ancova`` is the F test of the groups once
+    a straight line in `covariate` is allowed for, and ``ancova_log`` once a line in its logarithm
+    is; None leaves both out. Trust a difference only if both show it: where LV follows the
+    logarithm of the rate, as it often does, the straight line finds differences that are not there.
+    Units with a NaN or no label are left out. ``.attrs["groups"]`` has each group's size, median
+    and mean.
+
+    Those tests take units as independent, and units of one animal are not. `samples` names each
+    unit's animal or session, as `by` does its group, and adds the row ``by_sample``: an F test on
+    the mean of each sample's units in each group, with a random level for each sample. A sample
+    may give one group or several. Each group then also has ``n_samples``, and an ``estimate`` with
+    its 95% interval from ``ci_low`` to ``ci_high``.
+
+    >>> table = pd.DataFrame({"lv": [1.5, 1.6, 1.4, 0.9, 1.0, 0.8], "layer": [2, 2, 2, 5, 5, 5]})
+    >>> compare_groups(table, "layer", covariate=None)[["statistic", "p_value"]].round(3)
+             statistic  p_value
+    test
+    kruskal      3.857     0.05
+    """
+    values, groups = groups_to_compare(table, by, measure)
+    parts = [values[rows] for rows in groups.values()]
+    n_units, degrees = sum(map(len, parts)), len(parts) - 1
+    if np.ptp(np.concatenate(parts)):
+        h, p_value = stats.kruskal(*parts)
+        tests: dict[str, tuple] = {"kruskal": (h, degrees, p_value, n_units, "")}
+    else:
+        tests = {"kruskal": (np.nan, degrees, np.nan, n_units, "all values are the same")}
+    if _lacks_rate(table, covariate):
+        tests |= dict.fromkeys(("ancova", "ancova_log"), (np.nan, np.nan, np.nan, 0, _NO_RATE))
+    elif covariate is not None:
+        rates = numeric_column(table, covariate, "covariate")
+        tests["ancova"] = _ancova(values, rates, groups)
+        tests["ancova_log"] = _NO_LOG if (rates < 0).any() else _ancova(values, _log(rates), groups)
+    summary = [
+        {"group": name, "n_units": len(x), "median": float(np.median(x)), "mean": float(x.mean())}
+        for name, x in zip(groups, parts, strict=True)
+    ]
+    attrs: dict[str, Any] = {"measure": measure, "covariate": covariate, "groups": summary}
+    if samples is not None:
+        owners = table_column(table, samples, "samples")
+        tests["by_sample"], estimates, attrs["denominator_df"] = _by_sample(values, groups, owners)
+        attrs["groups"] = [own | more for own, more in zip(summary, estimates, strict=True)]
+    return _test_table(tests, **attrs)
+
+
+def partial_correlation(
+    table: pd.DataFrame, x: Any, y: Any, given: Any = "firing_rate"
+) -> pd.DataFrame:
+    """Pearson's r between `x` and `y`, plain and with the effect of `given` removed.
+
+    The row ``partial`` removes a straight line in `given`, and ``partial_log`` one in its
+    logarithm. Each argument is a column of the table, or one value per unit. Units with a NaN
+    are left out. Shinomoto et al. (2005), Figure 7.
+
+    >>> table = pd.DataFrame({"a": [1, 3, 2, 5, 4], "b": [2, 1, 4, 3, 5], "rate": [1, 2, 3, 4, 5]})
+    >>> partial_correlation(table, "a", "b", "rate")["statistic"].round(2).to_dict()
+    {'pearson': 0.3, 'partial': -0.94, 'partial_log': -0.75}
+    """
+    a, b = numeric_column(table, x, "x"), numeric_column(table, y, "y")
+    if _lacks_rate(table, given):
+        no_rate = dict.fromkeys(("partial", "partial_log"), (np.nan, np.nan, np.nan, 0, _NO_RATE))
+        return _test_table({"pearson": _partial(a, b, np.zeros(len(a)), False)} | no_rate)
+    c = numeric_column(table, given, "given")
+    return _test_table(
+        {
+            "pearson": _partial(a, b, c, False),
+            "partial": _partial(a, b, c, True),
+            "partial_log": _NO_LOG if (c < 0).any() else _partial(a, b, _log(c), True),
+        }
+    )
+
+
+def groups_to_compare(table: pd.DataFrame, by: Any, measure: str) -> tuple[Floats, dict[Any, Ints]]:
+    """The values and each group's rows. It warns where a known bias may pass for a difference."""
+    values = numeric_column(table, measure, "measure")
+    if measure == "lv" and "lv_uncut" in table and (n := flagged(table, "short_runs").sum()):
+        warn(
+            f"{n} units are flagged short_runs, so their lv is biased, the more so the slower they "
+            'fire. Compare measure="lv_uncut" instead.'
+        )
+    groups = labelled(table_column(table, by, "by"), np.isfinite(values), "by")
+    if len(groups) < 2:
+        raise InputError(
+            f"A comparison needs two groups with values of {measure}, and there is only: "
+            f"{listing(groups)}. Choose another by=."
+        )
+    return values, groups
+
+
+def _by_sample(
+    values: Floats, groups: dict[Any, Ints], owners: np.ndarray
+) -> tuple[tuple, list[dict[str, float]], float]:
+    """The test, each group's estimate, and the test's denominator degrees of freedom."""
+    group, sample = np.full((2, len(values)), -1)
+    for codes, members in (
+        (group, groups),
+        (sample, labelled(owners, np.isfinite(values), "samples")),
+    ):
+        for code, rows in enumerate(members.values()):
+            codes[rows] = code
+    units = pd.DataFrame({"group": group, "sample": sample, "value": values})
+    cells = units[(group >= 0) & (sample >= 0)].groupby(["group", "sample"])["value"]
+    cells = cells.agg(["mean", "size"]).reset_index()
+    estimates = pd.DataFrame(np.nan, range(len(groups)), ["estimate", "ci_low", "ci_high"])
+    estimates.insert(0, "n_samples", np.bincount(cells["group"], minlength=len(groups)))
+    tested = np.flatnonzero(estimates["n_samples"] > 1)  # One sample cannot speak for a group.
+    cells = cells[cells["group"].isin(tested)]
+    f = df = p_value = np.nan
+    if len(tested) < 2 or cells["sample"].nunique() < _MIN_SAMPLES:
+        reason = (
+            f"too few samples: it needs {_MIN_SAMPLES}, and two groups with two each; the groups "
+            f"have {listing(estimates['n_samples'], 6)}"
+        )
+    elif not cells.groupby("group")["mean"].std().any():
+        reason = "the samples of each group are all the same"
+    else:
+        codes = np.searchsorted(tested, cells["group"])
+        f, df, p_value, *found = mixed_model.compare(
+            cells["mean"].to_numpy(), codes, cells["sample"].to_numpy()
+        )
+        estimates.iloc[tested, 1:] = np.transpose(found)
+        left_out = [name for code, name in enumerate(groups) if code not in tested]
+        reason = f"left out, for want of two samples: {listing(left_out, 6)}" if left_out else ""
+    test = (f, max(len(tested) - 1, 0), p_value, cells["size"].sum(), reason)
+    return test, estimates.to_dict("records"), float(df)
+
+
+def _lacks_rate(table: pd.DataFrame, name: Any) -> bool:
+    """The default covariate is not among the default measures."""
+    return isinstance(name, str) and name == "firing_rate" and name not in table.columns
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def _partial(a: Floats, b: Floats, c: Floats, removes_c: bool) -> tuple:
+    a, b, c = np.array([a, b, c])[:, np.isfinite(a + b + c)]
+    design = [np.ones(len(c)), c][: 1 + removes_c]
+    degrees = len(c) - len(design) - 1
+    r = correlation(*(_residuals(v, design)[0] for v in (a, b))) if degrees > 0 else np.nan
+    p_value = special.betainc(degrees / 2, 0.5, max(1 - r * r, 0)) if r == r else np.nan
+    reason = "" if r == r else "too few units" if degrees < 1 else "a variable does not vary"
+    return r, max(degrees, 0), p_value, len(c), reason
+
+
+def _residuals(y: Floats, design: list[Floats]) -> tuple[Floats, int]:
+    """What least squares leaves of y, beyond rounding, and the rank of the design."""
+    matrix = np.column_stack(design)
+    coefficients, _, rank, _ = linalg.lstsq(matrix, y, cond=1e-10)
+    left = y - matrix @ coefficients
+    return left * (np.abs(left).max() > 1e-10 * np.abs(y).max()), rank
+
+
+def _ancova(values: Floats, covariate: Floats, groups: dict[Any, np.ndarray]) -> tuple:
+    members = [rows[np.isfinite(covariate[rows])] for rows in groups.values()]
+    rows, codes = (
+        np.concatenate(members),
+        np.repeat(np.arange(len(members)), list(map(len, members))),
+    )
+    if len(rows) < len(members) + 2:
+        return np.nan, np.nan, np.nan, len(rows), "too few units for so many groups"
+    y, x = values[rows], covariate[rows]
+    plain, plain_rank = _residuals(y, [np.ones(len(x)), x])
+    full, full_rank = _residuals(y, [*(codes == code for code in np.unique(codes)), x])
+    degrees, left = full_rank - plain_rank, len(rows) - full_rank
+    if degrees < 1 or not full.any():
+        return np.nan, degrees, np.nan, len(rows), "groups and covariate leave nothing to test"
+    f = (plain @ plain - full @ full) / degrees / (full @ full / left)
+    return f, degrees, stats.f.sf(f, degrees, left), len(rows), ""
+
+
+def _test_table(tests: dict[str, tuple], **attrs: Any) -> pd.DataFrame:
+    table = pd.DataFrame(tests.values(), pd.Index(tests, name="test"), _TEST_COLUMNS)
+    table.attrs = attrs | {"neo_lv_version": __version__}
+    return table

@@ -1,0 +1,1 @@
+"""Each unit's measures: of the whole train, and of its parts."""

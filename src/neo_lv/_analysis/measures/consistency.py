@@ -1,0 +1,145 @@
+"""Does a measure stay the same within a unit, and differ between units?"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from neo_lv._analysis.measures.sequences import is_sequence_table
+from neo_lv._analysis.types.classify import classify
+from neo_lv._core.arrays import Floats, Ints, Seed, ratio
+from neo_lv._core.measures.catalog import MEASURES
+from neo_lv._core.trains.sequences import two_of_each
+from neo_lv._core.types.firing_types import UNCLASSIFIED, Model, Rule
+from neo_lv._errors import InputError
+from neo_lv._tables.matching import numeric_column
+
+_COLUMNS = [
+    *("correlation", "sd_within", "sd_between", "sd_total", "f", "p_value", "mistyped"),
+    *("n_units", "reason", "ci_low", "ci_high"),
+]
+
+
+def consistency(
+    table: pd.DataFrame,
+    measures: str | Iterable[str] | None = None,
+    *,
+    pair: tuple[int, int] | str | None = None,
+    model: Model = None,
+    rng: Seed = None,
+) -> pd.DataFrame:
+    """How far each measure is a property of the neuron, from a table of `sequences`.
+
+    Shinomoto, Shima & Tanji (2003), sections 3 and 4; Shinomoto et al. (2005), Figure 4. Only
+    units with two or more sequences count.
+
+    Parameters
+    ----------
+    pair
+        By default the correlation is over every two sequences of a unit, with each unit counting
+        once. The papers take one pair, which leaves much to chance: ``(0, 14)``, counted from 0,
+        in 2005, and ``"random"`` in 2003.
+    model
+        As in `classify`, for ``mistyped``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per measure: ``correlation`` between two sequences of one unit, with its 95%
+        interval from ``ci_low`` to ``ci_high``, by a jackknife over units; ``sd_within``,
+        the mean of the units' own SDs; ``sd_between``, the SD of their means; ``sd_total``; the
+        ANOVA's ``f`` and ``p_value``; for LV, ``mistyped``, the share of sequences whose type is
+        not their unit's; ``n_units``; and the ``reason`` for any NaN.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> trains = [neo_lv.simulate.gamma(20, k, t_stop=100, rng=k) for k in (1, 3, 6, 9)]
+    >>> bool(consistency(neo_lv.sequences(trains)).loc["lv", "correlation"] > 0.9)
+    True
+    """
+    if not is_sequence_table(table):
+        raise InputError("consistency takes the table that neo_lv.sequences returns.")
+    if measures is None:
+        measures = [name for name in table.columns if name in MEASURES and name != "lv_se"]
+    rows, numbers = table["row"].to_numpy(), table["sequence"].to_numpy()
+    is_random = isinstance(pair, str) and pair == "random"
+    two = None if pair is None else two_of_each(rows, numbers, None if is_random else pair, rng)
+    found = {}
+    for name in [measures] if isinstance(measures, str) else measures:
+        values = numeric_column(table, name, "measures")
+        found[name] = summary = _spread(values, rows)
+        moments = _of_all_pairs(values, rows) if two is None else _of_two(*(values[i] for i in two))
+        summary |= _correlation(moments, 2 if two else len(rows) / max(len(set(rows)), 1))
+        if np.isnan(summary["correlation"]) and not summary["reason"]:
+            summary["reason"] = "a correlation needs three units that have both sequences"
+        if name == "lv":
+            summary["mistyped"] = _mistyped(table, values, rows, model)
+    result = pd.DataFrame(found.values(), pd.Index(found, name="measure"), _COLUMNS)
+    result.attrs = {k: v for k, v in table.attrs.items() if k != "unit_ids"} | {"pair": pair}
+    return result
+
+
+def _of_two(x: Floats, y: Floats) -> Floats:
+    """Per unit: x, y, their squares and their product."""
+    x, y = np.array([x, y])[:, ~np.isnan(x + y)]
+    x, y = x - x[:1], y - y[:1]
+    return np.array([x, y, x * x, y * y, x * y])
+
+
+def _of_all_pairs(values: Floats, rows: Ints) -> Floats:
+    """The same, as means over every ordered pair of a unit's sequences."""
+    known = ~np.isnan(values)
+    x = values[known] - values[known][:1]
+    n, total, squares = (np.bincount(rows[known], x**power) for power in range(3))
+    n, total, squares = n[n > 1], total[n > 1], squares[n > 1]
+    return np.array([total, total, squares, squares, (total**2 - squares) / (n - 1)]) / n
+
+
+def _correlation(moments: Floats, per_unit: float) -> dict[str, float]:
+    """The interval is found on Fisher's scale for so many sequences per unit."""
+    others = max(per_unit - 1, 1)
+
+    def fisher(r: Any) -> Floats:
+        return np.log(np.maximum(1 + others * r, 1e-12) / np.maximum(1 - r, 1e-12))
+
+    def r(means: Floats) -> Floats:
+        x, y, xx, yy, xy = means
+        return ratio(xy - x * y, np.sqrt(((xx - x * x) * (yy - y * y)).clip(0))).clip(-1, 1)
+
+    if (n := moments.shape[1]) < 3:
+        return {"correlation": np.nan}
+    value, totals = float(r(moments.mean(axis=1))), moments.sum(axis=1, keepdims=True)
+    without_each = fisher(r((totals - moments) / (n - 1)))
+    reach = special.stdtrit(n - 1, 0.975) * without_each.std() * np.sqrt(n - 1)
+    odds = np.exp(np.minimum(fisher(value) + np.array([-reach, reach]), 50))
+    low, high = (odds - 1) / (odds + others)
+    return {"correlation": value, "ci_low": min(low, value), "ci_high": high}
+
+
+def _spread(values: Floats, rows: Ints) -> dict[str, Any]:
+    known = ~np.isnan(values)
+    units = [v.to_numpy() for _, v in pd.Series(values[known]).groupby(rows[known]) if len(v) > 1]
+    if len(units) < 2:
+        reason = f"it needs two units with two sequences each, and has {len(units)}"
+        return {"n_units": len(units), "reason": reason}
+    summary: dict[str, Any] = {
+        "sd_within": np.mean([unit.std(ddof=1) for unit in units]),
+        "sd_between": np.std([unit.mean() for unit in units], ddof=1),
+        "sd_total": np.concatenate(units).std(ddof=1),
+        "n_units": len(units),
+    }
+    if not any(np.ptp(unit) for unit in units):
+        return summary | {"reason": "the measure does not vary within any unit"}
+    f, p_value = stats.f_oneway(*units)
+    return summary | {"f": f, "p_value": p_value, "reason": ""}
+
+
+def _mistyped(table: pd.DataFrame, lv: Floats, rows: Ints, model: Model) -> float:
+    units = classify(table, model=model)
+    own = units["firing_type"].to_numpy()[rows]
+    types, _ = Rule.from_dict(units.attrs["typing"][0]).apply(lv, np.full(len(lv), np.nan))
+    counted = (own != UNCLASSIFIED) & (units["n_sequences"].to_numpy()[rows] > 1)
+    return float(np.mean((types != own)[counted])) if counted.any() else np.nan

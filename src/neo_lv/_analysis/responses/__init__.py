@@ -1,0 +1,1 @@
+"""The rate around an event."""

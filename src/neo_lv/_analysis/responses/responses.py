@@ -1,0 +1,179 @@
+"""Peri-event histograms, averaged over trials and over each group of units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+from scipy import special
+
+from neo_lv._analysis import results
+from neo_lv._analysis.responses.result import Responses, Samples
+from neo_lv._analysis.results import with_units
+from neo_lv._analysis.types.classify import typed_step
+from neo_lv._core.arrays import Ints, Seed, generator, ratio
+from neo_lv._core.responses.peri_event import block_starts
+from neo_lv._core.time import alignment
+from neo_lv._core.types.firing_types import TYPES
+from neo_lv._errors import InputError, check_choice, check_confidence
+from neo_lv._plumbing import limits
+from neo_lv._plumbing.quantity import positive_seconds, span_seconds
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading
+from neo_lv._sources.recording import Step, together
+from neo_lv._sources.trials import Trials, find_trials
+from neo_lv._tables.matching import groups_of
+from neo_lv._types import Events, Span, Spikes, Time
+
+
+def responses(
+    source: Spikes,
+    *,
+    window: Span,
+    bin_size: Time = 0.02,
+    events: Events | None = None,
+    by: Any = None,
+    conditions: Any = None,
+    trials: Any = None,
+    relative_to: str | None = None,
+    band: str = "trials",
+    confidence_level: float = 0.95,
+    rng: Seed = None,
+    **reading: Unpack[Reading],
+) -> Responses:
+    """Peri-event population histograms for each firing type. Shinomoto, Shima & Tanji (2003).
+
+    Parameters
+    ----------
+    by
+        The groups of units: a column of the source, or one label per unit. By default the
+        units are typed as `classify` would.
+    conditions
+        Divides the trials: a column of the events' table, or one label per trial.
+    band
+        ``"trials"`` resamples whole trials, which allows for bursts and for noise that units
+        share. ``"poisson"`` is the paper's band (Appendix D), which takes spikes as independent.
+    rng
+        For the resampling behind the latencies. The other arguments are those of `time_resolved`.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> train = neo_lv.simulate.gamma(20, shape=4, t_stop=100)
+    >>> responses(train, events=np.arange(1, 99), window=(-0.2, 0.4)).groups
+    ('quasi-regular',)
+    """
+    span, size = span_seconds(window, "window"), positive_seconds(bin_size, "bin_size")
+    check_confidence(confidence_level)
+    check_choice("band", band, ("trials", "poisson"))
+    with open_recording(source, **reading) as opened:
+        found = find_trials(opened.as_in(by), events, trials, relative_to)
+        recording = found.recording
+        if not len(recording):
+            raise InputError(f"{recording.name} has no units, so there is no response to average.")
+        step = responses_step(found, span, size, conditions, band, confidence_level, rng)
+        if by is None:
+            by_labels, typed = recording.run(together(step, typed_step(recording, "lv")))
+            return by_labels(typed["firing_type"])
+        labels = recording.per_unit(by, "by")
+        result = recording.run(step)(labels)
+        result.annotations.update(recording.parameters([by] if isinstance(by, str) else []))
+        return result
+
+
+def responses_step(
+    trials: Trials,
+    span: tuple[float, float],
+    size: float,
+    conditions: Any = None,
+    band: str = "trials",
+    confidence_level: float = 0.95,
+    rng: Seed = None,
+) -> Step[Callable[[np.ndarray], Responses]]:
+    """Its outcome takes a label for each unit, which another step of the same pass may give."""
+    recording, bins = trials.recording, alignment.Bins.over(span, size, size)
+    divided = {"all": trials} if conditions is None else trials.by(conditions)
+    # Trials without a condition come last: they count for a unit's own rates alone.
+    members = [np.searchsorted(trials.chosen, part.chosen) for part in divided.values()]
+    others = np.setdiff1d(np.arange(len(trials.chosen)), np.concatenate(members))
+    order, starts, blocks = _blocks([*members, others])
+    results.check_cells(len(recording), len(bins) * len(blocks))
+    limits.check_size(
+        "Units x blocks of trials x bins",
+        len(recording) * len(starts) * len(bins),
+        limits.MAX_TALLIES,
+        "Use wider bins or fewer conditions.",
+    )
+    seed = int(generator(rng).integers(2**53))
+    annotations = results.provenance(
+        recording,
+        window=list(span),
+        bin_size=size,
+        band=band,
+        confidence_level=confidence_level,
+        **trials.description(),
+    )
+
+    def tally(_: int, aligned: alignment.Aligned) -> np.ndarray:
+        sums = np.add.reduceat(np.stack([aligned.counts, aligned.seen])[:, order], starts, 1)
+        return sums.astype(np.min_scalar_type(sums.max()))
+
+    def assemble(tallies: list[np.ndarray], labels: np.ndarray) -> Responses:
+        groups = groups_of(labels, "by")
+        names = [name for name in dict.fromkeys([*TYPES, *groups]) if name in groups]
+        rows = {
+            (name, condition): (groups[name], own)
+            for name in names
+            for condition, own in zip(divided, blocks, strict=False)
+        }
+        samples = Samples(tallies, list(rows.values()), size, seed)
+        return _responses(samples, list(rows), bins, results.unit_ids(recording), annotations)
+
+    return trials.step(bins, tally).then(lambda tallies: partial(assemble, tallies))
+
+
+def _responses(
+    samples: Samples,
+    labels: list[tuple[Any, Any]],
+    bins: alignment.Bins,
+    ids: tuple[Any, ...],
+    annotations: dict[str, Any],
+) -> Responses:
+    level = annotations["confidence_level"]
+    histograms = [samples.by_trial(*row) for row in samples.rows]
+    counts = np.array([h.counts.sum(axis=0) for h in histograms], np.int64)
+    seconds = np.array([h.seconds.sum(axis=0) for h in histograms])
+    if annotations["band"] == "poisson":
+        reach = special.ndtri((1 + level) / 2) * np.sqrt(counts)
+        low, high = ratio((counts - reach).clip(0), seconds), ratio(counts + reach, seconds)
+    else:
+        low, high = np.stack([h.band(level) for h in histograms], axis=1)
+    per_unit = samples.by_unit(np.arange(len(ids)), slice(None))
+    return Responses(
+        groups=tuple(group for group, _ in labels),
+        conditions=tuple(condition for _, condition in labels),
+        rates=with_units(ratio(counts, seconds), "Hz"),
+        ci_low=with_units(low, "Hz"),
+        ci_high=with_units(high, "Hz"),
+        counts=counts,
+        n_observations=(seconds / bins.size).round().astype(np.int64),
+        unit_rates=with_units(ratio(*per_unit), "Hz"),
+        times=with_units(bins.centres, "s"),
+        unit_ids=ids,
+        annotations=annotations,
+        _samples=samples,
+    )
+
+
+def _blocks(sets: list[Ints]) -> tuple[Ints, Ints, list[slice]]:
+    """An order of the trials, where in it each block starts, and the blocks of each set."""
+    starts: list[int] = []
+    blocks, done = [], 0
+    for trials in sets:
+        own = done + block_starts(len(trials))
+        blocks.append(slice(len(starts), len(starts) + len(own)))
+        starts.extend(own)
+        done += len(trials)
+    return np.concatenate(sets), np.array(starts), blocks

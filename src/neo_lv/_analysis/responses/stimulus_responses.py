@@ -1,0 +1,197 @@
+"""Which stimuli does each unit respond to?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from neo_lv._analysis import results
+from neo_lv._analysis.results import Result, with_units
+from neo_lv._core.arrays import EDGE, Bools, Floats, ratio
+from neo_lv._core.time import alignment
+from neo_lv._errors import InputError, check_confidence, counted
+from neo_lv._plumbing.quantity import span_seconds
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.options import Reading
+from neo_lv._sources.recording import Step, together
+from neo_lv._sources.trials import Trials, find_trials
+from neo_lv._types import Events, Span, Spikes
+
+if TYPE_CHECKING:
+    import quantities as pq
+
+_SHARE_OF_BEST = 0.25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StimulusResponses(Result):
+    """Each unit's response to each stimulus. Arrays are units x stimuli."""
+
+    stimuli: tuple[Any, ...]
+    responses: pq.Quantity
+    """The mean rate during the stimulus, less that during the baseline."""
+    p_values: Floats
+    """Of the two-sided Wilcoxon signed-rank test over trials, not corrected."""
+    events: dict[Any, pq.Quantity]
+    """When each stimulus came."""
+    unit_ids: tuple[Any, ...]
+    annotations: dict[str, Any]
+    errors: pq.Quantity | None = None
+    """The standard errors of `responses` over trials; NaN with fewer than two."""
+
+    def __repr__(self) -> str:
+        return (
+            f"StimulusResponses({counted(len(self.unit_ids), 'unit')} x "
+            f"{len(self.stimuli)} stimuli, {self.effective.sum()} effective)"
+        )
+
+    @property
+    def effective(self) -> Bools:
+        """Where a stimulus changes a unit's rate significantly."""
+        return self.p_values < 1 - self.annotations["confidence_level"]
+
+    def _glance(self) -> pd.DataFrame:
+        columns = dict(zip(self.stimuli, self.responses.magnitude.T, strict=True))
+        return results.unit_table(list(self.unit_ids), columns, {})
+
+    def selectivity(self) -> pd.DataFrame:
+        """Per unit, ``n_stimuli`` that evoke over 25% of its best response; few is selective.
+
+        It is NaN unless some stimulus raises the rate significantly, allowing for their number.
+        """
+        rises = np.nan_to_num(self.responses.magnitude)
+        best = rises.max(axis=1)
+        corrected = self.p_values * (~np.isnan(self.p_values)).sum(axis=1, keepdims=True)
+        responds = ((corrected < 1 - self.annotations["confidence_level"]) & (rises > 0)).any(
+            axis=1
+        )
+        reason = "no stimulus raises the rate significantly, allowing for their number"
+        columns = {
+            "n_stimuli": np.where(
+                responds, (rises > _SHARE_OF_BEST * best[:, None]).sum(axis=1), np.nan
+            ),
+            "n_effective": self.effective.sum(axis=1),
+            "reason": np.where(responds, "", reason).astype(object),
+        }
+        return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
+
+    def effective_periods(self) -> pd.Series:
+        """Per unit, the periods of its effective stimuli, for `compare_conditions`."""
+        if self.annotations["events"] is None:
+            raise InputError("Trials that are already cut have no common clock. Give events=.")
+        spans = [
+            self.events[s].magnitude[:, None] + self.annotations["window"] for s in self.stimuli
+        ]
+        per_unit = (
+            np.concatenate([np.empty((0, 2)), *(spans[i] for i in np.flatnonzero(row))])
+            for row in self.effective
+        )
+        columns = {"periods": np.fromiter(per_unit, object, len(self.unit_ids))}
+        return results.unit_table(list(self.unit_ids), columns, {})["periods"]
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row per unit and stimulus, in hertz."""
+        cells = {"response": self.responses, "p_value": self.p_values, "effective": self.effective}
+        return results.long_table(
+            self.unit_ids, {"stimulus": self.stimuli}, cells, self.annotations
+        )
+
+    def plot(self, unit: Any = None, *, row: int | None = None, ax: Any = None) -> Any:
+        """Draw one unit's responses and their errors, by id or by row. Returns the axes."""
+        from neo_lv.plot._results import stimuli
+
+        return stimuli(self, results.row_of(self.unit_ids, unit, row), ax)
+
+
+def stimulus_responses(
+    source: Spikes,
+    stimuli: Any,
+    *,
+    window: Span,
+    baseline: Span,
+    events: Events | None = None,
+    trials: Any = None,
+    relative_to: str | None = None,
+    confidence_level: float = 0.95,
+    **reading: Unpack[Reading],
+) -> StimulusResponses:
+    """Find each unit's effective stimuli and its selectivity. Shinomoto et al. (2005).
+
+    Parameters
+    ----------
+    stimuli
+        Which stimulus each trial had: a column of the events' table, or one label per trial.
+    window, baseline
+        Each is (start, stop) around the event, equally long. A trial counts if the unit was
+        observed through both. The other arguments are those of `time_resolved`.
+
+    Examples
+    --------
+    >>> onsets = np.arange(1, 41, 2.0)
+    >>> spikes = np.ravel(onsets[::2, None] + [0.1, 0.2, 0.3])
+    >>> stimulus_responses(
+    ...     spikes, ["face", "house"] * 10, events=onsets, window=(0, 1), baseline=(-1, 0)
+    ... ).effective
+    array([[ True, False]])
+    """
+    during, before = span_seconds(window, "window"), span_seconds(baseline, "baseline")
+    check_confidence(confidence_level)
+    if abs(np.ptp(during) - np.ptp(before)) > EDGE:
+        raise InputError(
+            f"window ({np.ptp(during):g} s) and baseline ({np.ptp(before):g} s) must be equally "
+            "long, or the Wilcoxon test finds responses where there are none."
+        )
+    with open_recording(source, **reading) as recording:
+        found = find_trials(recording, events, trials, relative_to)
+        divided = found.by(stimuli, "stimuli")
+        results.check_cells(len(found.recording), len(found.chosen))
+        rates = found.recording.run(together(_rates(found, during), _rates(found, before)))
+    changes = (rates[0] - rates[1]).round(9)  # So that equal differences of counts are exact ties.
+    blocks = [changes[:, np.isin(found.chosen, part.chosen)] for part in divided.values()]
+    means = [ratio(np.nansum(block, axis=1), (~np.isnan(block)).sum(axis=1)) for block in blocks]
+    return StimulusResponses(
+        stimuli=tuple(divided),
+        responses=with_units(np.column_stack(means), "Hz"),
+        p_values=np.column_stack([[_wilcoxon(unit) for unit in block] for block in blocks]),
+        events={label: with_units(part.events, "s") for label, part in divided.items()},
+        unit_ids=results.unit_ids(found.recording),
+        annotations=results.provenance(
+            recording,
+            window=list(during),
+            baseline=list(before),
+            confidence_level=confidence_level,
+            **found.description(),
+        ),
+        errors=with_units(np.column_stack([pd.DataFrame(b).sem(axis=1) for b in blocks]), "Hz"),
+    )
+
+
+def _rates(trials: Trials, span: tuple[float, float]) -> Step[Floats]:
+    """Units x trials; NaN where the unit was not observed."""
+    bins = alignment.Bins(np.array(span[:1]), span[1] - span[0])
+    step = trials.step(bins, lambda _, a: ratio(a.counts, a.seen * bins.size)[:, 0])
+    return step.then(lambda rates: np.reshape(rates, (len(rates), len(trials.chosen))))
+
+
+def _wilcoxon(changes: Floats) -> float:
+    if np.isnan(changes).all():
+        return np.nan
+    changes = changes[np.abs(changes) > 0]
+    ranks = np.sort(np.sign(changes) * stats.rankdata(np.abs(changes)))
+    return _signed_rank_p(tuple(ranks)) if len(ranks) else 1.0
+
+
+@lru_cache(maxsize=2**16)
+def _signed_rank_p(ranks: tuple[float, ...]) -> float:
+    """Spike counts often tie, and SciPy's exact test is slow with ties: enumerate small cases."""
+    if len(ranks) > 13:
+        return float(stats.wilcoxon(ranks).pvalue)
+    sums = np.zeros(1)
+    for rank in ranks:
+        sums = np.r_[sums + rank, sums - rank]
+    return float(np.mean(np.abs(sums) >= abs(sum(ranks))))

@@ -1,0 +1,1 @@
+"""Irregularity around an event."""

@@ -1,0 +1,202 @@
+"""Irregularity in time, as it is computed and as it is read back."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from neo_lv._analysis import results
+from neo_lv._analysis.results import Result, with_units
+from neo_lv._core.arrays import Floats, Ints, correlation
+from neo_lv._core.time import alignment
+from neo_lv._errors import NeoLVError, counted
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.recording import Recording
+from neo_lv._sources.trials import find_trials
+from neo_lv._tables.matching import unit_groups
+
+if TYPE_CHECKING:
+    import neo
+    import quantities as pq
+
+
+def _none() -> Floats:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeResolved(Result):
+    """Irregularity in time. Arrays are units x bins unless said otherwise."""
+
+    values: Floats
+    """The measure; NaN where a bin has nothing to measure."""
+    ci_low: Floats
+    """The confidence interval, by a jackknife over trials; NaN with fewer than two."""
+    ci_high: Floats
+    p_values: Floats
+    """Whether a bin differs from the whole window, corrected for the many bins."""
+    n_pairs: Ints
+    """The pairs of intervals measured; for CV, the intervals."""
+    n_trials: Ints
+    """The trials in which the unit was observed through the bin."""
+    rate: pq.Quantity
+    mean_isi: pq.Quantity
+    """The mean of the intervals that were measured."""
+    smoothing: pq.Quantity
+    """Per unit, the SD of the Gaussian behind the rescaled clock; infinite for plain time."""
+    times: pq.Quantity
+    """The centre of each bin, from the event."""
+    events: pq.Quantity
+    """Time zero of each trial that was used."""
+    unit_ids: tuple[Any, ...]
+    annotations: dict[str, Any]
+    _source: Any = field(default=None, compare=False)  # For the raster, read only when drawn.
+    _: KW_ONLY
+    p_beyond_rate: Floats = field(default_factory=_none)
+    """Per unit, like `p_change`, but comparing only pairs of like length in real time. A fixed
+    dead time or fixed bursts make LV follow the rate, and this does not fire for that. It has
+    little power where rate and irregularity change together, and is NaN for CV."""
+    interval_correlation_null: Floats = field(default_factory=_none)
+    """Per unit, the `interval_correlation` to expect if irregularity did not change. It is not
+    zero, as both courses come from the same intervals."""
+    p_interval_correlation: Floats = field(default_factory=_none)
+    """Per unit, the p-value of the difference between those two."""
+
+    def __repr__(self) -> str:
+        a, (n_units, n_bins) = self.annotations, self.values.shape
+        return (
+            f"TimeResolved({a['measure']} by {a['method']}: {counted(n_units, 'unit')} x "
+            f"{n_bins} bins of {a['bin_size']:g} s from {a['window'][0]:g} to "
+            f"{a['window'][1]:g} s, {counted(len(self.events), 'trial')})"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_source": self._source if isinstance(self._source, str) else None}
+
+    @property
+    def p_change(self) -> Floats:
+        """Per unit, the p-value against irregularity being the same throughout the window."""
+        return np.fmin.reduce(self.p_values, axis=1)
+
+    @property
+    def interval_correlation(self) -> Floats:
+        """Per unit, Pearson's r over bins between the measure and the mean interval."""
+        lengths = self.mean_isi.magnitude
+        return np.array([correlation(*unit) for unit in zip(self.values, lengths, strict=True)])
+
+    def summary(self) -> pd.DataFrame:
+        """One row per unit: its tests, and its correlation with the mean interval."""
+        names = (
+            *("p_change", "p_beyond_rate", "interval_correlation"),
+            *("interval_correlation_null", "p_interval_correlation"),
+        )
+        columns = {name: values for name in names if len(values := getattr(self, name))}
+        columns["n_pairs"] = self.n_pairs.sum(axis=1)
+        return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
+
+    def _glance(self) -> pd.DataFrame:
+        return self.summary()
+
+    def population(self, by: Any = None) -> pd.DataFrame:
+        """The mean over units in each bin, with units as the samples of its interval.
+
+        `by` gives a label for each unit, such as its firing type.
+        """
+        level = (1 + self.annotations["confidence_level"]) / 2
+        tables = []
+        for group, rows in unit_groups(by, self.unit_ids).items():
+            values = pd.DataFrame(self.values[rows])
+            mean, count = values.mean(), values.count()
+            reach = special.stdtrit(count - 1, level) * values.sem()
+            columns = {
+                "mean": mean,
+                "ci_low": mean - reach,
+                "ci_high": mean + reach,
+                "n_units": count,
+            }
+            tables.append(pd.DataFrame({"group": group, "time": self.times.magnitude, **columns}))
+        table = pd.concat(tables, ignore_index=True)
+        table.attrs = dict(self.annotations)
+        return table
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row per unit and bin, in seconds and hertz."""
+        names = ("ci_low", "ci_high", "n_pairs", "n_trials", "rate", "mean_isi")
+        cells = {self.annotations["measure"]: self.values, "p_value": self.p_values}
+        cells |= {name: getattr(self, name) for name in names}
+        return results.long_table(self.unit_ids, {"time": self.times}, cells, self.annotations)
+
+    def to_neo(self) -> neo.AnalogSignal:
+        """The values as a signal with one channel per unit, sampled at the bin centres."""
+        import neo
+
+        return neo.AnalogSignal(
+            self.values.T.copy(),
+            units="dimensionless",
+            t_start=self.times[0],
+            sampling_period=with_units(self.annotations["step"], "s"),
+            name=f"{self.annotations['measure']} ({self.annotations['method']})",
+            array_annotations={"id": np.array(self.unit_ids)},
+            **{name: value for name, value in self.annotations.items() if value is not None},
+        )
+
+    def plot(self, unit: Any = None, *, row: int | None = None, ax: Any = None) -> Any:
+        """Draw one unit, by id or by row: the measure with its band, the rate, and the raster.
+
+        `ax` is three axes, or one for the measure alone. The raster is read from the source
+        again, and left out if that is gone. Returns the axes.
+        """
+        from neo_lv.plot._results import time_course
+
+        row = results.row_of(self.unit_ids, unit, row)
+        return time_course(self, row, self._raster(row), ax)
+
+    def _raster(self, row: int) -> tuple[Ints, Floats] | None:
+        a = self.annotations
+        reading = {name: a[name] for name in ("unsorted", "time_unit", "keep_invalid", "table")}
+        reading["min_interval"] = a.get("min_interval", 0)  # Release 0.1.0 did not store it.
+        is_open = isinstance(self._source, Recording)
+        with (
+            contextlib.suppress(NeoLVError),
+            contextlib.nullcontext(self._source)
+            if is_open
+            else open_recording(self._source, **reading) as recording,
+        ):
+            if a["events"] is None:
+                trials = find_trials(recording, None, a["trials"])
+            else:
+                trials = find_trials(recording, self.events)
+            ids = results.unit_ids(trials.recording)
+            if ids != self.unit_ids and a.get("where") and ids.count(self.unit_ids[row]) == 1:
+                ids, row = self.unit_ids, ids.index(self.unit_ids[row])
+            if ids == self.unit_ids:
+                return trials.align(row, trials.recording.train(row), bins_of(a)).raster()
+        return None
+
+
+def bins_of(annotations: dict[str, Any]) -> alignment.Bins:
+    return alignment.Bins.over(annotations["window"], annotations["bin_size"], annotations["step"])
+
+
+def assemble(
+    arrays: dict[str, Any],
+    events: Any,
+    ids: tuple[Any, ...],
+    annotations: dict[str, Any],
+    source: Any,
+) -> TimeResolved:
+    """The result from plain arrays, as they are computed and as they are stored."""
+    units = {"rate": "Hz", "mean_isi": "s", "smoothing": "s"}
+    return TimeResolved(
+        **{name: with_units(v, units[name]) if name in units else v for name, v in arrays.items()},
+        times=with_units(bins_of(annotations).centres, "s"),
+        events=with_units(events, "s"),
+        unit_ids=ids,
+        annotations=annotations,
+        _source=source,
+    )

@@ -1,0 +1,1 @@
+"""Coyle's histograms, and the patterns in them."""

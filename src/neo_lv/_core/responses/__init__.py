@@ -1,0 +1,1 @@
+"""The rate around an event, and when it begins to change."""

@@ -1,0 +1,1 @@
+"""Irregularity in bins around an event."""

@@ -1,0 +1,1 @@
+"""Mixtures of LV, and the rule that gives a firing type."""

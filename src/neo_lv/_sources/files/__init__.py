@@ -1,0 +1,1 @@
+"""The containers that spikes and facts come in."""

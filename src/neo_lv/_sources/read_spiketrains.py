@@ -1,0 +1,84 @@
+"""The units of an NWB file as Neo spike trains."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from neo_lv import _stamps as columns
+from neo_lv._core.trains import periods
+from neo_lv._errors import FileError, InputError, InputTypeError
+from neo_lv._sources.column_descriptions import LEDGER
+from neo_lv._sources.nwb_table import NwbTable
+from neo_lv._sources.opening import open_recording
+from neo_lv._sources.recording import Recording
+from neo_lv._tables.matching import plain
+from neo_lv._types import Time
+
+
+def read_spiketrains(
+    path: Any, *, table: str | None = None, time_unit: str | Time = "s", where: Any = None
+) -> list[neo.SpikeTrain]:
+    """Read a Units table as Neo trains, one per row, with the spike times as they are stored.
+
+    `path` is a path, a URL, or a pynwb `NWBFile` or `Units`. Each train's annotations hold its
+    ``id``, its columns and its electrode's ``location``. Ragged columns but for
+    ``electrodes``, and very large ones, are left out. ``obs_intervals`` and ``invalid_times`` come
+    as flat arrays (start, stop, start, stop, ...), which NIX can store, and neo_lv honours them.
+    ``t_start`` and ``t_stop`` are the table's first and last spike, unless a unit has
+    ``obs_intervals``.
+    """
+    with open_recording(path, table=table, time_unit=time_unit, where=where) as opened:
+        if not isinstance(source := opened.source, NwbTable):
+            raise InputTypeError(
+                "read_spiketrains takes the path or URL of an NWB file, or its objects."
+            )
+        facts = _facts(opened, source)
+        described = source.descriptions()
+        ours = {name: described[name] for name in columns.stamps(described, source.name)}
+        pieces = [piece for (piece,) in source.units(opened.rows)]
+    # Neo allows NaN but no infinity, and the two mean the same to us.
+    times = [
+        np.where(np.isfinite(p.times), p.times.astype(np.float64) * p.scale, np.nan) for p in pieces
+    ]
+    whole = _extent(times)
+    shared: dict[str, Any] = {LEDGER: json.dumps(ours)} if ours else {}
+    trains = []
+    for row, (spikes, piece) in enumerate(zip(times, pieces, strict=True)):
+        is_stated = np.isfinite(piece.observed).any()
+        start, stop = _extent([spikes, piece.observed.ravel()]) if is_stated else whole
+        train = neo.SpikeTrain(
+            spikes, units=pq.s, t_start=start, t_stop=stop, file_origin=source.name
+        )
+        train.annotations |= {name: plain(values[row]) for name, values in facts.items()} | shared
+        if piece.valid is not periods.ALWAYS:
+            train.annotations["invalid_times"] = periods.complement(piece.valid).ravel() * pq.s
+        if is_stated:
+            train.annotations["obs_intervals"] = piece.observed.ravel() * pq.s
+        trains.append(train)
+    return trains
+
+
+def _facts(recording: Recording, source: NwbTable) -> dict[str, np.ndarray]:
+    table, facts = source.table, {"id": np.asarray(recording.ids)}
+    for name in dict.fromkeys([*table.colnames, "location"]):
+        if name == "electrodes" or not (table.is_ragged(name) or name == "obs_intervals"):
+            with contextlib.suppress(FileError, InputError):  # No label keeps the spikes from us.
+                values = recording.column(name)
+                if name == "location" and values.dtype == object:
+                    values = np.array([place or "" for place in values], object)
+                first = values.flat[0] if values.size else ""
+                if values.dtype.kind in "fiub" or isinstance(first, str | np.ndarray):
+                    facts[name] = values
+    return facts
+
+
+def _extent(arrays: list[np.ndarray]) -> tuple[float, float]:
+    finite = [array[np.isfinite(array)] for array in arrays]
+    ends = [end for array in finite if len(array) for end in (array.min(), array.max())]
+    return min(ends, default=0.0), max(ends, default=0.0)

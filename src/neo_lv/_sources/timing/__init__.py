@@ -1,0 +1,1 @@
+"""Events and periods, from whatever names them."""
