@@ -25,11 +25,12 @@ _GROUPED = r"-?[1-9]\d{{0,2}}({0}\d{{3}})+"
 
 
 def read_delimited(
-    path: Path, name: str, is_header: Callable[[list[str]], bool]
+    path: Path, name: str, is_header: Callable[[list[str]], bool], *, as_text: bool = False
 ) -> "pd.DataFrame | list[str]":
     """The rows below the first line that `is_header`; without one, the first line's cells.
 
-    Columns are numbers where all their cells are, else text. The index is each row's line.
+    Columns are numbers where all their cells are, else text; with `as_text` all are text, as
+    labels such as 007 need. The index is each row's line.
     """
     import pandas as pd
 
@@ -44,7 +45,7 @@ def read_delimited(
         if (found := next((split for split in splits if is_header(split[2])), None)) is None:
             return max((_cells(lines[0], d) for d in _DELIMITERS), key=len)
         n_before, delimiter, header = found
-        table = _read(path, name, encoding, n_before + 1, delimiter, len(header))
+        table = _read(path, name, encoding, n_before + 1, delimiter, len(header), as_text)
     except OSError as error:
         raise FileError(f"{name}: cannot be read ({error.strerror}).") from error
     except (UnicodeError, pd.errors.ParserError, pd.errors.ParserWarning) as error:
@@ -123,7 +124,13 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _read(
-    path: Path, name: str, encoding: str, n_skipped: int, delimiter: str, n_columns: int
+    path: Path,
+    name: str,
+    encoding: str,
+    n_skipped: int,
+    delimiter: str,
+    n_columns: int,
+    as_text: bool,
 ) -> "pd.DataFrame":
     import pandas as pd
 
@@ -136,6 +143,7 @@ def _read(
         "keep_default_na": False,
         "na_values": _MISSING,
         "low_memory": False,
+        "dtype": str if as_text else None,
     }
     try:
         with path.open(encoding=encoding) as file, warnings.catch_warnings():
@@ -147,4 +155,4 @@ def _read(
         if encoding != "utf-8-sig":
             raise
     warn(f"{name} is not in UTF-8, and was read as Windows-1252. Check any names with accents.")
-    return _read(path, name, "cp1252", n_skipped, delimiter, n_columns)
+    return _read(path, name, "cp1252", n_skipped, delimiter, n_columns, as_text)
