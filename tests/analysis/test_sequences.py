@@ -106,9 +106,10 @@ def test_too_few_sequences_give_nan_with_the_reason(trains):
 
 def test_conditions_with_and_without_joining(trains):
     on = 2.0 * np.arange(14)[:, None] + [0, 1]
-    apart, joined = (
-        neo_lv.compare_conditions(trains, {"on": on, "off": on + 1}, join=j) for j in (False, True)
-    )
+    joined = neo_lv.compare_conditions(trains, {"on": on, "off": on + 1}, join=True)
+    with pytest.warns(neo_lv.NeoLVWarning, match="in 'off': short_runs in 1 of 3"):
+        apart = neo_lv.compare_conditions(trains, {"on": on, "off": on + 1})
+    assert apart["off", "short_runs"].tolist() == [0, 0, 1]
     for unit, t in enumerate(trains):
         assert apart.loc[unit, ("off", "lv")] == pytest.approx(
             reference.measure("lv", reference.runs(t, (on + 1).tolist()))
@@ -116,7 +117,9 @@ def test_conditions_with_and_without_joining(trains):
         laid_out = np.concatenate([t[(t >= a) & (t <= b)] - a + i for i, (a, b) in enumerate(on)])
         assert joined.loc[unit, ("on", "ir")] == pytest.approx(reference.measure("ir", [laid_out]))
     assert apart.attrs["correlations"][0]["r"] == pytest.approx(
-        apart["on", "lv"].corr(apart["off", "lv"])
+        apart["on", "lv"].corr(
+            apart["off", "lv"].mask([False, False, True], apart["off", "lv_uncut"])
+        )
     )
     assert (
         neo_lv.measure(trains, intervals=on, join=True)["lv"].tolist()

@@ -30,10 +30,9 @@ def file(tmp_path, trains):
     [
         ("quality=good", [0, 3]),
         (" quality == good, mua ", [0, 1, 3]),
-        ("quality!=good,noise", [1]),
         ("snr>=0.7", [0, 1, 2, 4]),
         ("snr=0.7,5", [0, 2]),
-        ("snr!=2", [0, 2, 4]),
+        ("area!=V1", [0, 2, 3, 4]),
         (["snr<5", "snr>0.7"], [1, 4]),
         ("area=V1, layer 5", [0, 1]),
         ('area="V1, layer 5"', [0]),
@@ -47,6 +46,13 @@ def test_conditions(where, rows, file):
     found = neo_lv.measure(file, where=where)
     pd.testing.assert_frame_equal(found, neo_lv.measure(file).iloc[rows])
     assert found.attrs["where"] in ([where], where, "given per unit")
+
+
+@pytest.mark.parametrize(("where", "rows"), [("quality!=good,noise", [1]), ("snr!=2", [0, 2, 4])])
+def test_units_that_are_dropped_for_want_of_a_value_are_counted(where, rows, file):
+    with pytest.warns(neo_lv.NeoLVWarning, match="drops 1 of 5 units for want of a value"):
+        found = neo_lv.measure(file, where=where)
+    pd.testing.assert_frame_equal(found, neo_lv.measure(file).iloc[rows])
 
 
 @pytest.mark.parametrize(
@@ -70,6 +76,7 @@ def test_bad_conditions(where, words, file):
         neo_lv.measure(file, where=where)
 
 
+@pytest.mark.filterwarnings("ignore:.*for want of a value")
 @given(st.text("snr=!<>,'\" 25.e\n\0good", max_size=12))
 def test_any_text_is_a_choice_or_a_clear_error(file, text):
     try:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from neo_lv._analysis import results
-from neo_lv._analysis.results import Result, with_units
+from neo_lv._analysis.results import Result, UnitResult, with_units
 from neo_lv._core.arrays import EDGE, Bools, Floats, Ints, Seed, generator, ratio
 from neo_lv._core.histograms import lags
 from neo_lv._core.histograms.lags import HISTOGRAMS
@@ -46,7 +46,7 @@ class ShuffleControl(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IntervalHistograms(Result):
+class IntervalHistograms(UnitResult):
     """Coyle's histograms: counts, units x bins. Bin k holds lags in (edges[k], edges[k + 1]]."""
 
     isi: Ints
@@ -120,12 +120,12 @@ class IntervalHistograms(Result):
             "isi_trough_time": [centres[m[1]] if m else np.nan for m in modes],
             "selected_time": self.selected_time.magnitude,
         }
-        return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
+        return self._unit_table(columns)
 
     def _glance(self) -> pd.DataFrame:
         columns = {f"{name} spikes": counts for name, counts in self.n_reference.items()}
         columns["selected time (s)"] = self.selected_time.magnitude
-        return results.unit_table(list(self.unit_ids), columns, {})
+        return self._unit_table(columns)
 
     def to_dataframe(self) -> pd.DataFrame:
         """One row per unit and bin, with lags in seconds."""
@@ -133,7 +133,7 @@ class IntervalHistograms(Result):
         for name, control in self.shuffled.items():
             cells |= {f"{name}_shuffle_{part}": values for part, values in vars(control).items()}
         lag = {"lag_start": self.edges[:-1], "lag_stop": self.edges[1:]}
-        return results.long_table(self.unit_ids, lag, cells, self.annotations)
+        return self._long_table(lag, cells)
 
     def plot(
         self, unit: Any = None, *, row: int | None = None, rates: bool = False, ax: Any = None

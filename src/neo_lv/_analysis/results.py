@@ -1,7 +1,7 @@
 """What all results share."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from neo_lv._errors import InputError, listing
 from neo_lv._plumbing import limits
 from neo_lv._sources.recording import Recording
 from neo_lv._tables.matching import plain
+from neo_lv._tables.table import unit_table
 from neo_lv._version import __version__
 
 if TYPE_CHECKING:
@@ -44,6 +45,32 @@ class Result(Shown):
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class UnitResult(Result):
+    """A result with something for each unit, which `combine` can join with others."""
+
+    units: "pd.DataFrame" = field(default=None, kw_only=True)
+    """A row for each unit, by id. After `combine` it has ``session``, ``unit_id`` and the facts."""
+
+    def __post_init__(self) -> None:
+        if self.units is None:
+            ids = list(self.unit_ids)  # type: ignore[attr-defined]
+            object.__setattr__(self, "units", unit_table(ids, {}, {}))
+
+    def _unit_table(self, columns: Mapping[Any, Any]) -> "pd.DataFrame":
+        """These columns, after whatever else is known of the units."""
+        facts = {name: values.array for name, values in self.units.items() if name not in columns}
+        attrs = self.annotations  # type: ignore[attr-defined]
+        return unit_table(self.units.index, {**facts, **columns}, attrs)
+
+    def _long_table(
+        self, per_bin: Mapping[str, Any], per_cell: Mapping[str, Any]
+    ) -> "pd.DataFrame":
+        n_bins = len(next(iter(per_bin.values())))
+        table = self._unit_table({}).iloc[np.repeat(np.arange(len(self.units)), n_bins)]
+        return table.assign(**long_columns(len(self.units), per_bin, per_cell))
+
+
 def _same(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray):
         return np.array_equal(np.asarray(a), np.asarray(b), equal_nan=a.dtype.kind == "f")
@@ -71,53 +98,12 @@ def unit_ids(recording: Recording) -> tuple[Any, ...]:
     return tuple(map(plain, recording.ids))
 
 
-def unit_table(
-    ids: Sequence[Any] | np.ndarray, columns: Mapping[Any, Any], attrs: dict[str, Any]
-) -> "pd.DataFrame":
-    import pandas as pd
-
-    index = pd.Index(ids, name="id", tupleize_cols=False)
-    cells = {k: np.fromiter(v, object, len(v)) if np.ndim(v) > 1 else v for k, v in columns.items()}
-    table = pd.DataFrame(cells, index=index)
-    table.attrs = attrs
-    return table
-
-
-@dataclass
-class Rows:
-    """As much of a DataFrame as typing and storing use. Importing pandas takes longer than both."""
-
-    index: Sequence[Any] | np.ndarray
-    columns: dict[str, np.ndarray]
-    attrs: dict[str, Any]
-
-    def __len__(self) -> int:
-        return len(self.index)
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self.columns[name]
-
-    def __setitem__(self, name: str, values: np.ndarray) -> None:
-        self.columns[name] = values
-
-    def copy(self) -> "Rows":
-        return Rows(self.index, dict(self.columns), dict(self.attrs))
-
-    def table(self) -> "pd.DataFrame":
-        return unit_table(self.index, self.columns, self.attrs)
-
-
-def long_table(
-    ids: Sequence[Any],
-    per_bin: Mapping[str, Any],
-    per_cell: Mapping[str, Any],
-    attrs: dict[str, Any],
-) -> "pd.DataFrame":
-    """One row per unit and bin."""
-    n_bins = len(next(iter(per_bin.values())))
-    columns = {name: np.tile(np.asarray(values), len(ids)) for name, values in per_bin.items()}
-    columns |= {name: np.asarray(values).ravel() for name, values in per_cell.items()}
-    return unit_table([unit for unit in ids for _ in range(n_bins)], columns, dict(attrs))
+def long_columns(
+    n_rows: int, per_bin: Mapping[str, Any], per_cell: Mapping[str, Any]
+) -> dict[str, np.ndarray]:
+    """Arrays of bins, and of rows x bins, as the columns of a table with a line for each cell."""
+    columns = {name: np.tile(np.asarray(values), n_rows) for name, values in per_bin.items()}
+    return columns | {name: np.asarray(values).ravel() for name, values in per_cell.items()}
 
 
 def row_of(ids: Sequence[Any], unit: Any, row: int | None) -> int:

@@ -91,7 +91,7 @@ def measure(file: str, style: str, save_model: str | None, **given: Any) -> None
     _check_model_path(save_model)
     with plain_speech():
         with open_recording(file, **options.take_reading(given)) as recording:
-            rows = recording.run(typed_step(recording, **given)).table()
+            rows = recording.run(typed_step(recording, **given)).to_dataframe()
         print_rows(rows, style)
         if style == "table":
             say()

@@ -19,7 +19,7 @@ from neo_lv._report import wording
 if TYPE_CHECKING:
     import pandas as pd
 
-    from neo_lv._analysis.results import Rows
+    from neo_lv._tables.table import ResultTable
 
 
 def say(line: str = "", *, err: bool = False) -> None:
@@ -53,7 +53,7 @@ def plain_speech(*, go_on: bool = False) -> Iterator[Outcome]:
         show_progress.reset(token)
 
 
-def summarize(rows: "pd.DataFrame | Rows") -> None:
+def summarize(rows: "pd.DataFrame | ResultTable") -> None:
     for name, count in wording.type_counts(rows).items():
         why = (
             f"  (under {MIN_PAIRS} pairs of intervals measured)"

@@ -18,7 +18,6 @@ from neo_lv._analysis.measures.sequences import nested_sequences
 from neo_lv._analysis.measures.spike_widths import widths_of
 from neo_lv._analysis.responses.responses import responses_step
 from neo_lv._analysis.responses.result import Responses
-from neo_lv._analysis.results import Rows, unit_table
 from neo_lv._analysis.time.result import TimeResolved
 from neo_lv._analysis.time.time_resolved import nested_course
 from neo_lv._analysis.types.classify import typed_step
@@ -34,10 +33,9 @@ from neo_lv._report.page import Picture, picture, write_page
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Recording, Step, each, together
-from neo_lv._tables.matching import flagged
+from neo_lv._tables.table import ResultTable, unit_table
 from neo_lv._types import Spikes
-from neo_lv.plot._population import draw_rasters, stretches_step
-from neo_lv.plot._values import typed_lv
+from neo_lv.plot._types import draw_rasters, stretches_step, typed_lv
 
 _MOST_GROUPS_DRAWN = 30
 _HEADINGS = {
@@ -132,7 +130,7 @@ def _analyse(
 ) -> _Found:
     steps: list[Step[Any]] = [
         typed_step(recording, [*DEFAULT_MEASURES, "firing_rate"], columns=columns, **typing).then(
-            Rows.table
+            ResultTable.to_dataframe
         ),
         nested_histograms(recording, {}),
         nested_sequences(recording, measures="lv", max_sequences=30),
@@ -163,7 +161,9 @@ def _has_column(recording: Recording, name: str) -> bool:
 def _findings(rows: pd.DataFrame, group: str | None, course: TimeResolved | None) -> Iterator[str]:
     typed = rows[rows["firing_type"] != UNCLASSIFIED]
     if len(typed):
-        low, median, high = np.nanquantile(typed_lv(typed), [0.25, 0.5, 0.75])
+        low, median, high = np.nanquantile(
+            typed_lv(ResultTable.of(typed)).values, [0.25, 0.5, 0.75]
+        )
         yield f"Typed units have a median LV of {median:.2f} (quartiles {low:.2f} and {high:.2f})."
     fits = rows.attrs["typing"]
     if len(fits) == 1 and fits[0]["mixture"]:
@@ -192,7 +192,10 @@ def _findings(rows: pd.DataFrame, group: str | None, course: TimeResolved | None
 
 
 def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterator[Picture]:
-    rows, cuts = found.rows, found.sequences
+    # A file may repeat its ids, and here each row is known to be a unit of its own.
+    rows = found.rows.reset_index(drop=True).rename_axis("id")
+    places = recording.rows.searchsorted(found.sequences["row"])
+    cuts = found.sequences.assign(firing_type=rows["firing_type"].to_numpy()[places])
     yield picture(
         "LV of the typed units, with the cutoffs.", lambda ax: plot.lv_histogram(rows, ax=ax)
     )
@@ -203,23 +206,23 @@ def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterato
     if (rows["firing_type"] != UNCLASSIFIED).any():
         yield picture(
             "Up to 50 intervals in a row, from units of each type in order of LV.",
-            lambda ax: draw_rasters(found.stretches, rows, 6, ax),
+            lambda ax: draw_rasters(found.stretches, ResultTable.of(found.rows), 6, ax),
             3.8,
         )
     if (cuts["sequence"] == 1).sum() >= 3:
         yield picture(
             "Two sequences of 100 intervals from each unit. Near the "
             "diagonal, LV belongs to the unit.",
-            lambda ax: plot.sequence_against_sequence(cuts, typed=rows, ax=ax),
+            lambda ax: plot.sequence_against_sequence(cuts, ax=ax),
         )
     if group and 1 < (n_groups := rows[group].nunique()) <= _MOST_GROUPS_DRAWN:
         yield picture(
             f"LV by {group}, with median and quartiles.",
-            lambda ax: plot.lv_by_group(rows.assign(lv=typed_lv(rows)), group, ax=ax),
+            lambda ax: plot.lv_by_group(rows, group, ax=ax),
             max(3.6, 0.25 * n_groups),
         )
     try:
-        widths = widths_of(recording)
+        widths = widths_of(recording).set_axis(rows.index)
     except NeoLVError as error:
         warn(f"Spike widths are left out: {error}")
     else:
@@ -242,7 +245,7 @@ def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterato
 
 def _table(found: _Found, added: dict[str, np.ndarray]) -> pd.DataFrame:
     rows = found.rows.assign(pattern=found.histograms.features()["pattern"].to_numpy())
-    if not flagged(rows, "short_runs").any():
+    if not ResultTable.of(rows).has_short_runs().any():
         rows = rows.drop(columns="lv_uncut")
     if found.course is not None:
         rows = rows.assign(p_change=found.course.p_change, p_beyond_rate=found.course.p_beyond_rate)

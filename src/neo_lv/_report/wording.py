@@ -12,18 +12,18 @@ from neo_lv._plumbing.text import distinct_labels
 if TYPE_CHECKING:
     import pandas as pd
 
-    from neo_lv._analysis.results import Rows
+    from neo_lv._tables.table import ResultTable
 
 _MOST_GROUPS = 6
 _MOST_CUTOFFS = 24
 
 
-def type_counts(rows: "pd.DataFrame | Rows") -> dict[str, int]:
+def type_counts(rows: "pd.DataFrame | ResultTable") -> dict[str, int]:
     counts = Counter(rows["firing_type"])
     return {name: counts[name] for name in (*TYPES, UNCLASSIFIED)}
 
 
-def flag_counts(rows: "pd.DataFrame | Rows") -> Counter[str]:
+def flag_counts(rows: "pd.DataFrame | ResultTable") -> Counter[str]:
     return Counter(flag for flags in rows["isi_flags"] for flag in flags.split())
 
 
@@ -33,7 +33,7 @@ def p_value(p: float) -> str:
     return f"p = {p:.2g}" if p else "p < 1e-300"  # Smaller ones are rounded to 0.
 
 
-def cutoff_lines(rows: "pd.DataFrame | Rows") -> list[str]:
+def cutoff_lines(rows: "pd.DataFrame | ResultTable") -> list[str]:
     """A line for each cutoff, which names the groups that share it."""
     fits = rows.attrs["typing"]
     users: dict[tuple[float, str, str, str], dict[str, str]] = {}

@@ -1,6 +1,7 @@
 """What a pass over the spikes warns of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -31,15 +32,15 @@ class Watch:
         return self._is_plausible and self._has_spikes
 
     def note(self, pieces: Sequence[Piece], train: Train) -> None:
-        if [piece for piece in pieces if piece.valid is not periods.ALWAYS]:
+        if any(piece.valid is not periods.ALWAYS for piece in pieces):
             lost = sum(map(_n_invalid, pieces)) / max(sum(len(piece.times) for piece in pieces), 1)
             if lost > _MUCH:
                 self._losses.append(lost)
         if len(train.times):
             self._has_spikes = True
-        if not self._is_plausible and (n := len(train.times) - len(train.bounds) + 1) >= 10:
-            self._slow_counts.append(n)
-            if train.time_in_runs() < n * SLOWEST_PLAUSIBLE_INTERVAL:
+        if not self._is_plausible and train.n_intervals >= 10:
+            self._slow_counts.append(train.n_intervals)
+            if train.time_in_runs() < train.n_intervals * SLOWEST_PLAUSIBLE_INTERVAL:
                 self._is_plausible = True
 
     def warn(self, ids: Any, flags: Sequence[Flags], is_restricted: bool) -> None:
@@ -68,10 +69,15 @@ def _n_invalid(piece: Piece) -> int:
 
 def warn_of_flags(name: str, ids: Any, flags: Sequence[Flags]) -> None:
     found = Flags().union(*flags)
-    for flag in filter(found.__contains__, FLAGS):
-        own = [unit for unit, its in zip(ids, flags, strict=True) if flag in its]
-        which = f" in {len(own)} of {len(ids)} units (id {listing(own, 3)})" * (len(ids) > 1)
-        warn(f"{name}: {flag}{which}: {FLAGS[flag]}.")
+    for flag in FLAGS:
+        if flag in found:
+            warn_of_flag(name, ids, flag, [flag in own for own in flags])
+
+
+def warn_of_flag(name: str, ids: Any, flag: str, is_flagged: Iterable[Any]) -> None:
+    flagged = list(compress(ids, is_flagged))
+    which = f" in {len(flagged)} of {len(ids)} units (id {listing(flagged, 3)})"
+    warn(f"{name}: {flag}{which if len(ids) > 1 else ''}: {FLAGS[flag]}.")
 
 
 def flag_words(flags: Flags) -> str:

@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from neo_lv._core.measures.catalog import MEASURES
 from neo_lv._core.trains import periods
 from neo_lv._errors import InputError, NoColumnError, NoUnitsError
 from neo_lv._plumbing.quantity import span_seconds
@@ -16,8 +15,9 @@ from neo_lv._sources.kinds import kind_of
 from neo_lv._sources.options import Options, Reading
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.source import Source
+from neo_lv._sources.stale_columns import OUR_COLUMNS
 from neo_lv._sources.timing.intervals import as_periods
-from neo_lv._tables.choosing import chosen, described
+from neo_lv._tables.choosing import chosen, conditions_of, described
 
 
 @contextmanager
@@ -40,21 +40,21 @@ def recording_of(source: Source, options: Options) -> Recording:
     whole = Recording(source, options, np.arange(len(source)), intervals)
     if options.where is None:
         return whole
-    mask = chosen(options.where, partial(_fact, whole), whole.ids, f"{source.name}, where")
+    mask = chosen(options.where, partial(_values, whole), f"{source.name}, where")
     if not mask.any():
         raise NoUnitsError(f"{source.name}: no unit meets all of where={described(options.where)}.")
     return whole.only(mask)
 
 
-def _fact(recording: Recording, name: str) -> np.ndarray:
+def _values(recording: Recording, given: Any) -> np.ndarray:
     try:
-        return recording.column(name)
+        return recording.matched(given, f"{recording.name}, where").values
     except NoColumnError as error:
-        if name not in (*MEASURES, "n_isi", "n_pairs", "isi_flags", "firing_type"):
+        if given not in OUR_COLUMNS:
             raise
         raise NoColumnError(
-            f"{error} where= chooses units before they are measured: to choose by {name}, annotate "
-            "first, or filter the table of results."
+            f"{error} where= chooses units before they are measured: to choose by {given}, "
+            "annotate first, or filter the table of results."
         ) from None
 
 
@@ -72,15 +72,30 @@ def settled(given: Any) -> Any:
     return list(given) if isinstance(given, Iterator) else given
 
 
-def reopenable(given: Any, recording: Recording) -> str | Recording:
-    """What gives the same spikes later: a file's name, as it will be closed, or the recording."""
-    return os.fspath(given) if isinstance(given, str | os.PathLike) else recording
+class ClosedFile(NamedTuple):
+    """What it takes to read the same spikes from a file again."""
+
+    path: str
+    reading: dict[str, Any]
+
+    def open(self) -> AbstractContextManager[Recording]:
+        return open_recording(self.path, **self.reading)
+
+
+def reopenable(given: Any, recording: Recording) -> ClosedFile | Recording:
+    """What gives the same spikes later: the recording, unless it is of a file that gets closed."""
+    if not isinstance(given, str | os.PathLike):
+        return recording
+    reading = vars(recording.options).copy()
+    if recording.options.where is not None:
+        reading["where"] = np.isin(np.arange(len(recording.source)), recording.rows)
+    return ClosedFile(os.fspath(given), reading)
 
 
 def portable_reading(reading: Reading) -> dict[str, Any]:
     """The same options, checked and complete, in plain values that a worker can be sent."""
     options = Options.of(reading)
-    if not isinstance(options.where, list | None):
+    if options.where is not None and conditions_of(options.where, "where") is None:
         raise InputError("In a survey, where must be conditions, such as 'quality=good'.")
     intervals = options.intervals
     if isinstance(intervals, Mapping) and isinstance(intervals.get("events"), str):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import json
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import neo
@@ -17,6 +19,7 @@ from neo_lv._sources.column_descriptions import LEDGER
 from neo_lv._sources.nwb_table import NwbTable
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Recording
+from neo_lv._sources.source import Piece
 from neo_lv._tables.matching import plain
 from neo_lv._types import Time
 
@@ -42,11 +45,10 @@ def read_spiketrains(
         described = source.descriptions()
         ours = {name: described[name] for name in columns.stamps(described, source.name)}
         pieces = [piece for (piece,) in source.units(opened.rows)]
-    # Neo allows NaN but no infinity, and the two mean the same to us.
-    times = [
-        np.where(np.isfinite(p.times), p.times.astype(np.float64) * p.scale, np.nan) for p in pieces
-    ]
-    whole = _extent(times)
+        times = list(map(_seconds, pieces))
+        # The units that were not chosen also show how long the recording was.
+        others = source.units(np.setdiff1d(np.arange(len(source)), opened.rows))
+        whole = _extent(chain(times, (_seconds(piece) for (piece,) in others)))
     shared: dict[str, Any] = {LEDGER: json.dumps(ours)} if ours else {}
     trains = []
     for row, (spikes, piece) in enumerate(zip(times, pieces, strict=True)):
@@ -64,12 +66,17 @@ def read_spiketrains(
     return trains
 
 
+def _seconds(piece: Piece) -> np.ndarray:
+    """Neo allows NaN but no infinity, and the two mean the same to us."""
+    return np.where(np.isfinite(piece.times), piece.times.astype(np.float64) * piece.scale, np.nan)
+
+
 def _facts(recording: Recording, source: NwbTable) -> dict[str, np.ndarray]:
     table, facts = source.table, {"id": np.asarray(recording.ids)}
     for name in dict.fromkeys([*table.colnames, "location"]):
         if name == "electrodes" or not (table.is_ragged(name) or name == "obs_intervals"):
             with contextlib.suppress(FileError, InputError):  # No label keeps the spikes from us.
-                values = recording.column(name)
+                values = source.column(name)[recording.rows]
                 if name == "location" and values.dtype == object:
                     values = np.array([place or "" for place in values], object)
                 first = values.flat[0] if values.size else ""
@@ -78,7 +85,7 @@ def _facts(recording: Recording, source: NwbTable) -> dict[str, np.ndarray]:
     return facts
 
 
-def _extent(arrays: list[np.ndarray]) -> tuple[float, float]:
-    finite = [array[np.isfinite(array)] for array in arrays]
+def _extent(arrays: Iterable[np.ndarray]) -> tuple[float, float]:
+    finite = (array[np.isfinite(array)] for array in arrays)
     ends = [end for array in finite if len(array) for end in (array.min(), array.max())]
     return min(ends, default=0.0), max(ends, default=0.0)

@@ -1,7 +1,7 @@
 """A source with the options for reading it, and the one pass over its spikes."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -10,16 +10,18 @@ import numpy as np
 from neo_lv._core.arrays import Bools, Floats, Ints
 from neo_lv._core.trains import cleaning, periods
 from neo_lv._core.trains.cleaning import Train
-from neo_lv._errors import InputError, NoColumnError
+from neo_lv._errors import InputError, NoColumnError, NoUnitsError
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.parallel import threaded_map
 from neo_lv._plumbing.progress import tracked
 from neo_lv._sources.input_warnings import Flags, Watch
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, check_spikes
+from neo_lv._sources.stale_columns import warn_if_stale
 from neo_lv._sources.timing.intervals import describe_periods
 from neo_lv._tables.choosing import columns_of, described
-from neo_lv._tables.matching import is_labelled, per_row
+from neo_lv._tables.grouping import all_given
+from neo_lv._tables.matching import Keys, Matched, is_labelled
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -62,6 +64,7 @@ class Recording:
     options: Options
     rows: Ints  # Of the source's units, those that it holds.
     intervals: Floats  # As the user gave them, not yet merged.
+    _checked_columns: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -89,33 +92,35 @@ class Recording:
         }
 
     def column(self, name: str) -> np.ndarray:
+        """A fact about each unit."""
         try:
-            return self.source.column(name)[self.rows]
+            values = self.source.column(name)[self.rows]
         except NoColumnError:
             if name != "id":
                 raise
             return np.array(self.ids)
+        if name not in self._checked_columns:
+            self._checked_columns.add(name)
+            warn_if_stale(self, name)
+        return values
 
-    def per_unit(self, given: Any, what: str) -> np.ndarray:
+    def matched(self, given: Any, what: str) -> Matched:
         """A column by its name, or the user's values: for these units, or for all the source's."""
         if isinstance(given, str):
-            return self.column(given)
-        if not is_labelled(given) and np.shape(given)[:1] == (len(self.source),):
-            return per_row(given, self.source.ids, what)[self.rows]
-        return per_row(given, self.ids, what)
+            return all_given(self.column(given))
+        n_given = len(given) if isinstance(given, Sized) else 0
+        if n_given == len(self) or not (is_labelled(given) or n_given == len(self.source)):
+            return Keys("unit", len(self), self.ids).match(given, what)
+        values, is_given = Keys("unit", len(self.source), self.source.ids).match(given, what)
+        return Matched(values[self.rows], is_given[self.rows])
 
     def only(self, mask: Bools) -> "Recording":
+        if len(self) and not mask.any():
+            raise NoUnitsError(f"{self.name}: none of the chosen units is among those given.")
         return replace(self, rows=self.rows[mask])
 
-    def as_in(self, table: Any) -> "Recording":
-        """Only the units that a table of results, or a column of one, still has."""
-        if not is_labelled(table) or list(table.index) == list(self.ids):
-            return self
-        kept = set(table.index)
-        found = self.only(np.array([unit in kept for unit in self.ids], bool))
-        if not len(found):
-            raise InputError(f"{self.name} has none of the units of this table. Pass its source.")
-        return found
+    def count_intervals(self) -> Ints:
+        return np.array(self.run(each(lambda _, train: train.n_intervals)), np.int64)
 
     def as_trials(self) -> "tuple[Recording, Floats]":
         source, zeros = self.source.as_trials()

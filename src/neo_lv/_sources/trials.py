@@ -13,8 +13,10 @@ from neo_lv._errors import InputError, warn
 from neo_lv._nwb.tables import Table
 from neo_lv._plumbing import limits
 from neo_lv._sources.recording import Recording, Step, each
+from neo_lv._sources.source import is_a
 from neo_lv._sources.timing.events import find_events
-from neo_lv._tables.matching import labels_array
+from neo_lv._tables.choosing import as_mask
+from neo_lv._tables.matching import Keys, is_labelled, keys_of
 
 T = TypeVar("T")
 
@@ -25,12 +27,16 @@ class Trials:
     zeros: Floats  # Of every trial, chosen or not.
     chosen: Ints
     is_cut: bool
+    keys: Keys
     table: Table | None = None
     label: str | None = None
 
     @property
     def events(self) -> Floats:
         return self.zeros[self.chosen]
+
+    def of_units(self, mask: Bools) -> "Trials":
+        return replace(self, recording=self.recording.only(mask))
 
     def values(self, given: Any, what: str) -> np.ndarray:
         """A value for every trial, from a column of their table or from the user."""
@@ -41,18 +47,16 @@ class Trials:
                     "Pass one value per trial."
                 )
             given = self.table.column(given)
-        if hasattr(given, "reindex") and not given.index.is_monotonic_increasing:
+        elif is_a(given, "hdmf.common", "VectorData"):
+            given = given[:]
+        is_shuffled = hasattr(given, "reindex") and not given.index.is_monotonic_increasing
+        if is_shuffled and self.keys.are_places and what != "trials":  # That may be a mask.
             raise InputError(
-                f"{what} is a Series out of order. Pass it sorted by sort_index(), or its "
+                f"{what} is a Series out of order, and the events have no index to match it to. "
+                "Pass the events as a Series too; or pass it sorted by sort_index(), or its "
                 "to_numpy() if it is in the order of the events."
             )
-        values = labels_array(given[:] if hasattr(given, "description") else given)
-        if values.shape != self.zeros.shape:
-            raise InputError(
-                f"{what} needs one value for each of the {len(self.zeros)} trials; "
-                f"got the shape {values.shape}."
-            )
-        return values
+        return self.keys.match(given, what).values
 
     def by(self, conditions: Any, what: str = "conditions") -> dict[Any, "Trials"]:
         """The chosen trials of each condition. A trial with no label is in none."""
@@ -156,9 +160,10 @@ def find_trials(
     if events is None and relative_to is None:
         recording, zeros = recording.as_trials()
         table = label = None
+        keys = keys_of(zeros, "trial")
     else:
-        zeros, table, label = find_events(events, recording.source.root, relative_to)
-    trials = Trials(recording, zeros, np.arange(len(zeros)), events is None, table, label)
+        zeros, keys, table, label = find_events(events, recording.source.root, relative_to)
+    trials = Trials(recording, zeros, np.arange(len(zeros)), events is None, keys, table, label)
     chosen = trials.chosen if choice is None else _choose(trials, choice)
     known = np.isfinite(zeros[chosen])
     if not known.any():
@@ -183,8 +188,8 @@ def _choose(trials: Trials, choice: Any) -> Ints:
             raise InputError(f"trials={choice!r} must name a column of true and false.")
         return everything[marks.astype(bool)]
     picks = np.asarray(choice)
-    if picks.dtype == bool:
-        return everything[trials.values(picks, "trials")]
+    if picks.dtype == bool or (is_labelled(choice) and picks.dtype == object):
+        return everything[as_mask(trials.values(choice, "trials"), "trials")]
     if picks.size and (picks.dtype.kind not in "iu" or not np.isin(picks, everything).all()):
         raise InputError(
             f"trials must be a mask, or row numbers from 0 to {len(everything) - 1}; "

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from neo_lv._analysis.measures.sequences import protocol_name
-from neo_lv._analysis.results import Rows
 from neo_lv._analysis.types.classify import typed_step, with_lv
 from neo_lv._core.arrays import Ints, Seed
+from neo_lv._core.trains.sequences import protocol_name
 from neo_lv._core.types.firing_types import UNCLASSIFIED, Model, model_rule
 from neo_lv._errors import InputError
 from neo_lv._remote.names import is_remote
@@ -23,8 +22,10 @@ from neo_lv._sources.opening import open_recording, open_sources, settled
 from neo_lv._sources.options import Options, Reading
 from neo_lv._sources.recording import Recording, Step, together
 from neo_lv._sources.source import Source
+from neo_lv._sources.stale_columns import OUR_COLUMNS
 from neo_lv._stamps import Change, Column, check_prefix, to_remove
 from neo_lv._storing import encoding, targets
+from neo_lv._tables.table import ResultTable
 from neo_lv._types import Spikes, Time
 
 if TYPE_CHECKING:
@@ -110,7 +111,7 @@ def annotate(
         ddof=ddof,
         R=R,
         rng=rng,
-    ).table()
+    ).to_dataframe()
 
 
 def annotated_rows(
@@ -126,7 +127,7 @@ def annotated_rows(
     align: Any,
     protocol: str | None,
     **typing: Any,
-) -> Rows:
+) -> ResultTable:
     """`annotate` without pandas, for the command."""
     check_prefix(prefix)
     protocol = None if protocol is None else protocol_name(protocol)
@@ -199,7 +200,7 @@ def clear(target: Spikes, *, prefix: str | None = None, table: str | None = None
 def store_rows(
     path: str,
     table: str | None,
-    rows: Rows,
+    rows: ResultTable,
     measures: list[str],
     prefix: str,
     overwrite: bool,
@@ -224,14 +225,16 @@ def _in_the_way(source: Source, names: list[str], prefix: str | None, overwrite:
     return to_remove(taken, names, prefix, overwrite, source.name, ignore_case=are_files)
 
 
-def rows_for_all(table: Any, rows: Ints, ids: Any) -> Rows:
+def rows_for_all(table: Any, rows: Ints, ids: Any) -> ResultTable:
     """With a row for each unit that was not chosen, too."""
     words = {"firing_type": UNCLASSIFIED, "isi_flags": "not_selected"}
-    columns = {
-        name: _for_all(np.asarray(table[name]), rows, len(ids), words.get(name))
-        for name in table.columns
-    }
-    return Rows(ids, columns, table.attrs)
+    columns = {}
+    for name in table.columns:
+        values = np.asarray(table[name])
+        if name not in OUR_COLUMNS and len(rows) < len(ids):  # A label of 0 would be a group.
+            values = values.astype(object)
+        columns[name] = _for_all(values, rows, len(ids), words.get(name))
+    return ResultTable.of_units(ids, columns, table.attrs)
 
 
 def _for_all(values: np.ndarray, rows: Ints, n_units: int, word: str | None = None) -> np.ndarray:

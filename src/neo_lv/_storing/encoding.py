@@ -12,8 +12,8 @@ from neo_lv._stamps import Column, Stamp, stamped
 
 if TYPE_CHECKING:
     from neo_lv._analysis.interval_histograms import IntervalHistograms
-    from neo_lv._analysis.results import Rows
     from neo_lv._analysis.time.result import TimeResolved
+    from neo_lv._tables.table import ResultTable
 
 Reader = Callable[[str], np.ndarray]
 
@@ -73,7 +73,7 @@ _SHUFFLE_PARTS = {
 }
 
 
-def unit_columns(rows: "Rows", names: list[str], prefix: str) -> Iterator[Column]:
+def unit_columns(rows: "ResultTable", names: list[str], prefix: str) -> Iterator[Column]:
     typing = {key: rows.attrs[key] for key in _TYPING_KEYS if key in rows.attrs}
     common = {key: value for key, value in rows.attrs.items() if key not in typing}
     for name in names:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from neo_lv._analysis import results
-from neo_lv._errors import InputError, counted, listing
-from neo_lv._sources.opening import open_recording, reopenable
+from neo_lv._errors import InputError, NeoLVError, counted, listing
+from neo_lv._sources.opening import ClosedFile, open_recording, recording_of
+from neo_lv._sources.options import Options
 from neo_lv._sources.recording import Recording
 from neo_lv._stamps import Stamp, stamps
 from neo_lv._storing import encoding
+from neo_lv._tables.table import unit_table
 from neo_lv._types import Spikes
 
 if TYPE_CHECKING:
@@ -60,9 +63,8 @@ def read_results(source: Spikes, *, prefix: str = "", table: str | None = None) 
                 f"{recording.name}: no results of neo_lv with the prefix {prefix!r}. Prefixes "
                 f"found: {listing(sorted({stamp.prefix for stamp in everything}))}. Annotate first."
             )
-        replay = reopenable(source, recording)
         try:
-            return _decode(recording, ours, replay)
+            return _decode(source, recording, ours)
         except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
             raise InputError(
                 f"{recording.name}: what neo_lv stored is incomplete or was edited "
@@ -70,20 +72,32 @@ def read_results(source: Spikes, *, prefix: str = "", table: str | None = None) 
             ) from error
 
 
-def _decode(recording: Recording, ours: dict[str, Stamp], replay: Any) -> StoredResults:
+def _decode(source: Spikes, recording: Recording, ours: dict[str, Stamp]) -> StoredResults:
     def read(name: str) -> np.ndarray:
-        return recording.column(ours[name].prefix + name)
+        return recording.source.column(ours[name].prefix + name)
 
     ids = results.unit_ids(recording)
     columns = {name: read(name) for name in ours if name in encoding.UNIT_COLUMNS}
     return StoredResults(
-        results.unit_table(recording.ids, columns, ours["firing_type"].parameters),
+        unit_table(recording.ids, columns, ours["firing_type"].parameters),
         encoding.read_histograms(read, ours["acg"], ids, "acg_chance" in ours)
         if "acg" in ours
         else None,
         {
-            name: encoding.read_course(read, stamp, ids, replay)
+            name: encoding.read_course(read, stamp, ids, _as_read(source, recording, stamp))
             for name, stamp in ours.items()
             if "event_times" in stamp.parameters
         },
     )
+
+
+def _as_read(source: Spikes, recording: Recording, stamp: Stamp) -> Any:
+    """For a raster: the spikes as the stored run read them, as far as its record tells."""
+    names = ("unsorted", "time_unit", "keep_invalid", "min_interval", "table", "intervals")
+    reading = {name: stamp.parameters[name] for name in names if name in stamp.parameters}
+    if isinstance(source, str | os.PathLike):
+        return ClosedFile(os.fspath(source), reading)
+    try:
+        return recording_of(recording.source, Options.of(reading))
+    except NeoLVError:  # Periods that were given as numbers are only described.
+        return None

@@ -23,6 +23,7 @@ from neo_lv._plumbing.progress import tracked
 from neo_lv._remote.names import is_remote
 from neo_lv._sources.opening import portable_reading
 from neo_lv._sources.options import Reading
+from neo_lv._sources.stale_columns import OUR_COLUMNS
 from neo_lv._sources.timing.intervals import describe_periods
 from neo_lv._stamps import check_prefix
 from neo_lv._storing.annotate import rows_for_all, store_rows
@@ -31,6 +32,7 @@ from neo_lv._survey.cache import Cache
 from neo_lv._survey.listing import Entry, list_files
 from neo_lv._survey.task import FACTS, Outcome, failure
 from neo_lv._tables.choosing import columns_of
+from neo_lv._tables.grouping import one_column
 from neo_lv._types import Time
 from neo_lv._version import __version__
 
@@ -145,7 +147,7 @@ def survey(
     notes = [note for entry in done for note in outcomes[entry]["notes"]]
     if write:
         store = partial(store_rows, measures=stored, prefix=prefix, overwrite=overwrite)
-        outcomes |= _write_back(units, done, fingerprints, cache, store)
+        outcomes |= _write_back(units, done, fingerprints, cache, store, _reads_our_columns(job))
     failures = pd.DataFrame(
         [(name, "failed", reason) for name, reason in unlisted]
         + [
@@ -212,12 +214,8 @@ def _pool(done: list[Entry], outcomes: dict[Entry, Outcome], job: dict[str, Any]
         for name, field in (("file", "name"), ("asset", "asset"), ("version", "version"))
     }
     for name in (*_FACTS[3:], *job["measures"], *_COUNTS, *job["columns"]):
-        values = (
-            np.concatenate([part.pop(name) for part in parts]) if parts else np.empty(0, object)
-        )
-        if values.dtype == object and len({type(v) for v in values} - {type(None)}) > 1:
-            values = np.array([v if v is None else str(v) for v in values], object)  # For Parquet.
-        if parts and name in job["columns"] and all(v is None for v in values):
+        values = one_column([part.pop(name) for part in parts])
+        if parts and name in job["columns"] and pd.isna(values).all():
             notes = [note for note in outcomes[done[0]]["notes"] if job["columns"][name] in note]
             raise InputError(
                 f"No file has a column {job['columns'][name]!r}. {' '.join(notes[:1])}"
@@ -233,12 +231,19 @@ def _pool(done: list[Entry], outcomes: dict[Entry, Outcome], job: dict[str, Any]
     return units
 
 
+def _reads_our_columns(job: dict[str, Any]) -> bool:
+    """If so, what a survey writes changes what the next one finds."""
+    names = [*job["columns"].values(), *columns_of(job["reading"]["where"], "where")]
+    return any(name.endswith(OUR_COLUMNS) for name in names)
+
+
 def _write_back(
     units: pd.DataFrame,
     done: list[Entry],
     fingerprints: dict[Entry, Any],
     cache: Cache,
     store: Callable[[str, str | None, Any], None],
+    changes_outcomes: bool,
 ) -> dict[Entry, Outcome]:
     """Store each local file's rows in it. Returns the failures."""
     local = [entry for entry in done if not is_remote(entry.location)]
@@ -256,7 +261,8 @@ def _write_back(
                 whole = rows_for_all(own.iloc[: len(rows)], rows, range(table["n_units"]))
                 store(entry.location, table["name"], whole)
                 own = own.iloc[len(rows) :]
-            cache.put(entry, entry.fingerprint(), outcome)  # Our own columns change no number.
+            if not changes_outcomes:
+                cache.put(entry, entry.fingerprint(), outcome)
         except NeoLVError as error:
             failures[entry] = failure(f"Measured, but not written. {error}")
     return failures

@@ -3,14 +3,14 @@
 import csv
 import operator
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from neo_lv._core.arrays import Bools
-from neo_lv._errors import InputError, NoUnitsError, listing
-from neo_lv._tables.matching import per_row, plain
+from neo_lv._errors import InputError, NoUnitsError, listing, warn
+from neo_lv._tables.matching import plain
 
 _FORM = re.compile(r"\s*(.*?)\s*(<=|>=|!=|==|=|<|>)\s*(.*?)\s*", re.S)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -25,7 +25,8 @@ class Condition(NamedTuple):
 
     @classmethod
     def parse(cls, text: str, what: str) -> "Condition":
-        if not (match := _FORM.fullmatch(text)):
+        match = _FORM.fullmatch(text)
+        if not match:
             return cls(text, text)
         column, sign, value = match.groups()
         if (
@@ -47,8 +48,8 @@ class Condition(NamedTuple):
         if values.ndim > 1 or (values.dtype == object and any(map(np.ndim, values))):
             raise InputError(f"{what}: {self.column!r} has several values for a unit, not one.")
         if not self.sign:
-            return _as_mask(values, what)
-        cells = [None if cell != cell or cell == "" else cell for cell in values.tolist()]
+            return as_mask(values, what)
+        cells = _cells(values)
         numbers = np.array([_number(cell) for cell in cells])
         # In the column's own precision, or 0.7 in float32 would be less than 0.7.
         like = values.dtype.type if values.dtype.kind == "f" else float
@@ -85,30 +86,48 @@ def described(given: Any) -> Any:
     return list(given) if conditions_of(given, "") is not None else "given per unit"
 
 
-def chosen(
-    given: Any, column: Callable[[str], np.ndarray], ids: Sequence[Any] | np.ndarray, what: str
-) -> Bools:
-    if (conditions := conditions_of(given, what)) is None:
-        return _as_mask(per_row(given, ids, what), what)
-    mask = np.ones(len(ids), bool)
+def chosen(given: Any, values_of: Callable[[Any], np.ndarray], what: str) -> Any:
+    """Which units meet all conditions. `values_of` takes a column's name, or the user's values."""
+    conditions = conditions_of(given, what)
+    if conditions is None:
+        return as_mask(values_of(given), what)
+    mask: Any = True
     for condition in conditions:
-        values = column(condition.column)
+        values = values_of(condition.column)
         holds = condition.holds(values, what)
         if condition.sign and not holds.any():
             raise NoUnitsError(
                 f"{what}: no unit has {condition.text!r}. {condition.column} is {_summary(values)}."
             )
-        mask &= holds
+        if condition.sign == "!=":
+            _warn_of_unknown(condition, values, what)
+        mask = mask & holds
     return mask
 
 
-def _as_mask(marks: np.ndarray, what: str) -> Bools:
-    cells = [None if str(mark) in ("nan", "<NA>") else mark for mark in marks.tolist()]
+def as_mask(marks: np.ndarray, what: str) -> Bools:
+    cells = _cells(marks)
     if not all(cell in (0, 1, None) for cell in cells):
         raise InputError(
             f"{what} must be true or false for each unit, or a condition such as 'quality=good'."
         )
     return np.array([cell == 1 for cell in cells], bool)
+
+
+def _cells(values: np.ndarray) -> list[Any]:
+    """With None for each kind of missing value."""
+    return [None if str(cell) in ("nan", "<NA>", "") else cell for cell in values.tolist()]
+
+
+def _warn_of_unknown(condition: Condition, values: np.ndarray, what: str) -> None:
+    """Whoever writes group!=noise may expect to keep the clusters that nobody has labelled."""
+    n_unknown = sum(cell is None for cell in _cells(values))
+    if n_unknown:
+        warn(
+            f"{what}: {condition.text!r} also drops {n_unknown} of {len(values)} units for want of "
+            f"a value of {condition.column}. To keep them, give them one, or pass true or false "
+            "for each unit."
+        )
 
 
 def _number(cell: Any) -> float:
@@ -119,7 +138,7 @@ def _number(cell: Any) -> float:
 
 
 def _summary(values: np.ndarray) -> str:
-    found = list(dict.fromkeys(plain(cell) for cell in values if cell == cell and cell is not None))
+    found = list(dict.fromkeys(plain(cell) for cell in _cells(values) if cell is not None))
     if len(found) > 10 and values.dtype.kind in "fiu":
         return f"from {min(found):g} to {max(found):g}"
     return listing(sorted(found, key=str)) if found else "unknown for all"

@@ -5,15 +5,14 @@ Results such as `neo_lv.Responses` draw themselves, with ``.plot()``.
 
 from neo_lv.plot._general import histogram, population, scatter
 from neo_lv.plot._groups import group_estimates
-from neo_lv.plot._population import (
+from neo_lv.plot._papers import (
     cv_against_lv,
     lv_by_group,
-    lv_histogram,
-    rasters,
     sequence_against_sequence,
     width_against_lv,
 )
 from neo_lv.plot._style import COLORS
+from neo_lv.plot._types import lv_histogram, rasters
 
 __all__ = [
     "COLORS",

@@ -8,8 +8,9 @@ import numpy as np
 
 from neo_lv._core.arrays import Floats, correlation
 from neo_lv._core.types.firing_types import TYPES
-from neo_lv._errors import InputTypeError, counted
-from neo_lv._tables.matching import groups_of, table_column, unit_groups
+from neo_lv._errors import InputTypeError, collected_warnings, counted
+from neo_lv._tables.table import ResultTable
+from neo_lv.plot._bins import bin_edges
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
     COLORS,
@@ -19,9 +20,9 @@ from neo_lv.plot._style import (
     axes,
     group_colors,
     labels,
+    literal,
     measure_label,
 )
-from neo_lv.plot._values import bin_edges, labelled, types_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,21 +33,32 @@ if TYPE_CHECKING:
 def histogram(table: pd.DataFrame, measure: Any = "lv", *, by: Any = None, ax: Any = None) -> Any:
     """The histogram of any column, stacked by firing type if the table has types.
 
-    `by`, a column or one label per unit, gives each group an outline instead, in percent of its
-    units, so that groups of different sizes can be compared.
+    Parameters
+    ----------
+    table
+        Any table of results. The axis says whether its rows are units, sequences or windows.
+    measure
+        A column, a (condition, measure) of `neo_lv.compare_conditions`, or one value per row.
+    by
+        A column, or one label per row. Each group then gets an outline, in percent of its rows,
+        so that groups of different sizes can be compared. Their sizes stand in brackets.
+    ax
+        The Matplotlib axes to draw on, which are returned. By default a new figure's.
     """
-    values, label = labelled(table, measure, "measure")
+    rows = ResultTable.of(table)
+    values, label = rows.measure(measure, is_compared=by is not None)
     if by is None:
-        ax = axes(ax, label, "Units")
-        draw_bars(ax, values, types_of(table), bin_edges(values))
+        ax = axes(ax, literal(label, 60), counted_rows(rows))
+        draw_bars(ax, values, rows.types(), bin_edges(values))
     else:
-        groups = groups_of(table_column(table, by, "by"), "by")
-        ax, names = axes(ax, label, "Units (% of the group)"), labels(groups)
+        groups = rows.groups(by)
+        names = labels(groups)
+        ax = axes(ax, literal(label, 60), f"{counted_rows(rows)} (% of the group)")
         edges = bin_edges(values, n_groups=len(groups))
         for group, color in group_colors(groups).items():
             counts = np.histogram(values[groups[group]], edges)[0]
-            shares, text = 100 * counts / max(counts.sum(), 1), f"{names[group]} ({counts.sum()})"
-            ax.stairs(shares, edges, color=color, lw=1.6, label=text)
+            shares = 100 * counts / max(counts.sum(), 1)
+            ax.stairs(shares, edges, color=color, lw=1.6, label=f"{names[group]} ({counts.sum()})")
     legend(ax)
     return ax
 
@@ -54,14 +66,21 @@ def histogram(table: pd.DataFrame, measure: Any = "lv", *, by: Any = None, ax: A
 def scatter(table: pd.DataFrame, x: Any, y: Any, *, ax: Any = None) -> Any:
     """One value of each unit against another, with Pearson's r, coloured by firing type.
 
-    `x` and `y` are each a column's name, a (condition, measure) of a table from
-    `neo_lv.compare_conditions`, or one value per unit. One measure in two conditions gets the
-    diagonal.
+    Parameters
+    ----------
+    table
+        Any table of results. The title says whether its rows are units, sequences or windows.
+    x, y
+        Each is a column, a (condition, measure) of `neo_lv.compare_conditions`, or one value per
+        row. One measure in two conditions gets the diagonal.
+    ax
+        The Matplotlib axes to draw on, which are returned. By default a new figure's.
     """
-    (xs, xlabel), (ys, ylabel) = labelled(table, x, "x"), labelled(table, y, "y")
-    ax = axes(ax, xlabel, ylabel)
+    rows = ResultTable.of(table)
+    across, up = rows.measure(x, "x"), rows.measure(y, "y")
+    ax = axes(ax, literal(across.label, 60), literal(up.label, 60))
     is_like = table.columns.nlevels == 2 and type(x) is type(y) is tuple and x[1] == y[1]
-    draw_scatter(ax, xs, ys, types_of(table), is_like)
+    draw_scatter(ax, across.values, up.values, rows.types(), rows.kind.noun, is_like)
     return ax
 
 
@@ -73,7 +92,9 @@ def population(course: TimeResolved, *, by: Any = None, ax: Any = None) -> Any:
     """
     if not hasattr(course, "population"):
         raise InputTypeError(f"Expected the result of time_resolved; got {type(course).__name__}.")
-    a, means, groups = course.annotations, course.population(by), unit_groups(by, course.unit_ids)
+    a, means = course.annotations, course.population(by)
+    with collected_warnings():
+        groups = ResultTable.of(course.units).groups(by)
     # One block of rows for each group. Its own column would turn the label None into NaN.
     blocks = dict(zip(groups, np.arange(len(means)).reshape(len(groups), -1), strict=True))
     ax = axes(ax, FROM_EVENT, f"{measure_label(a['measure'])}, mean of units")
@@ -95,7 +116,8 @@ def population(course: TimeResolved, *, by: Any = None, ax: Any = None) -> Any:
 def draw_bars(ax: Any, values: Floats, types: np.ndarray, edges: Floats) -> None:
     bottom, widths = np.zeros(len(edges) - 1), np.diff(edges)
     for name, color in COLORS.items():
-        if (counts := np.histogram(values[types == name], edges)[0]).any():
+        counts = np.histogram(values[types == name], edges)[0]
+        if counts.any():
             label = f"{name} ({counts.sum()})" if _has_types(types) else ""
             style = {"color": color, "ec": "w", "lw": 0.5, "label": label}
             full = counts > 0
@@ -106,8 +128,15 @@ def draw_bars(ax: Any, values: Floats, types: np.ndarray, edges: Floats) -> None
     ax.locator_params(axis="y", integer=True)
 
 
-def draw_scatter(ax: Any, x: Floats, y: Floats, types: np.ndarray, is_like: bool) -> None:
-    """`is_like` says that both axes show the same measure."""
+def counted_rows(rows: ResultTable) -> str:
+    """What a histogram of these rows counts."""
+    return f"{rows.kind.noun.capitalize()}s"
+
+
+def draw_scatter(
+    ax: Any, x: Floats, y: Floats, types: np.ndarray, noun: str = "unit", is_like: bool = False
+) -> None:
+    """`noun` is what a point is, and `is_like` says that both axes show the same measure."""
     draw_points(ax, x, y, types)
     known = np.isfinite(x + y)
     if is_like:
@@ -115,16 +144,20 @@ def draw_scatter(ax: Any, x: Floats, y: Floats, types: np.ndarray, is_like: bool
         ax.axline((0, 0), slope=1, color=INK, lw=0.8)
         ax.set(xlim=span, ylim=span)
     r = correlation(x[known], y[known])
-    text = f"r = {r:z.2f}, " * bool(np.isfinite(r)) + counted(known.sum(), "unit")
-    ax.set_title(text, loc="right", fontsize="small")
+    title = counted(known.sum(), noun)
+    if np.isfinite(r):
+        title = f"r = {r:z.2f}, {title}"
+    ax.set_title(title, loc="right", fontsize="small")
     legend(ax)
 
 
 def draw_points(ax: Any, x: Floats, y: Floats, types: np.ndarray) -> None:
     size = float(np.clip(6000 / max(len(x), 1), 1, 16))
     for name, color in COLORS.items():
-        if (shown := (types == name) & np.isfinite(x + y)).any():
-            label, layer = name * _has_types(types), 1 if color == GREY else 2
+        shown = (types == name) & np.isfinite(x + y)
+        if shown.any():
+            label = name if _has_types(types) else ""
+            layer = 1 if color == GREY else 2
             ax.scatter(x[shown], y[shown], size, color, lw=0, alpha=0.8, label=label, zorder=layer)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from neo_lv._errors import InputError
 from neo_lv.plot._legend import legend
-from neo_lv.plot._style import INK, axes, labels, measure_label
+from neo_lv.plot._style import INK, axes, labels, literal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,8 +25,11 @@ def group_estimates(tests: pd.DataFrame, *, ax: Any = None) -> Any:
     """
     groups = getattr(tests, "attrs", {}).get("groups")
     if not groups or "estimate" not in groups[0]:
-        raise InputError("Pass the result of compare_groups(..., samples=), which has estimates.")
-    ax = axes(ax, f"{measure_label(tests.attrs['measure'])}, with 95% interval", "")
+        raise InputError(
+            "Pass the result of compare_groups(..., samples=) as it was returned: its estimates "
+            "are in .attrs, which a join or a CSV drops."
+        )
+    ax = axes(ax, f"{literal(tests.attrs.get('label', ''))}, with 95% interval", "")
     middle, low, high = (
         np.array([group[key] for group in groups]) for key in ("estimate", "ci_low", "ci_high")
     )
@@ -41,7 +44,7 @@ def group_estimates(tests: pd.DataFrame, *, ax: Any = None) -> Any:
 def group_map(found: GroupDistances, ax: Any) -> Any:
     """Points are numbered, as names would overlap just where groups are alike."""
     points, names = found.coordinates.to_numpy(), labels(found.coordinates.index)
-    ax = axes(ax, f"Distance in {measure_label(found.annotations['measure'])}, first axis", "")
+    ax = axes(ax, f"Distance in {literal(found.annotations['label'])}, first axis", "")
     ax.set_ylabel("Second axis")
     span = max(np.ptp(points, axis=0).max(), _LEAST_SPAN)
     crowds: dict[int, list[int]] = {}

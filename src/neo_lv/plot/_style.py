@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._core.measures.catalog import MEASURES
 from neo_lv._core.types.firing_types import TYPES, UNCLASSIFIED
 from neo_lv._errors import InputError
 from neo_lv._plumbing.text import distinct_labels, shortened
+from neo_lv._tables.labels import label_of
 
 # From the palette of Okabe and Ito, which stays distinct in every common kind of colour blindness.
 BLUE, GREEN, VERMILION, GREY, INK = "#0072B2", "#009E73", "#D55E00", "#999999", "#222222"
@@ -21,18 +21,6 @@ COLORS = MappingProxyType(
 """The colour of each firing type."""
 
 FROM_EVENT = "Time from event (s)"
-
-_NAMES = {
-    "lv": "LV",
-    "lv_se": "SE of LV",
-    "lv_uncut": "LV, uncut",
-    "si": "SI",
-    "ir": "IR",
-    "cv": "CV",
-    "cv2": "CV2",
-    "lvr": "LvR",
-    "mean_isi": "Mean interval",
-}
 
 
 def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
@@ -86,7 +74,4 @@ def literal(text: Any, most: int = 40) -> str:
 
 
 def measure_label(name: str) -> str:
-    if name not in MEASURES:
-        return literal(name)
-    unit = MEASURES[name].unit
-    return _NAMES.get(name, name.replace("_", " ").capitalize()) + (f" ({unit})" if unit else "")
+    return literal(label_of(name))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from neo_lv._analysis import results
-from neo_lv._analysis.measures.measure import measure_settings
+from neo_lv._analysis.measures.measure import measure_settings, short_runs
 from neo_lv._core.arrays import Floats, correlation
 from neo_lv._core.measures.catalog import Calculator, chosen
 from neo_lv._core.trains import cleaning, periods
@@ -20,6 +21,7 @@ from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Recording, each
 from neo_lv._sources.timing.intervals import as_periods
+from neo_lv._tables.table import ResultTable, unit_table
 from neo_lv._types import Spikes, Time
 
 
@@ -52,7 +54,8 @@ def compare_conditions(
     Returns
     -------
     pandas.DataFrame
-        One row per unit, with columns (condition, measure). ``.attrs["correlations"]`` has
+        One row per unit, with columns (condition, measure). ``short_runs`` is 1 where the periods
+        are so short that they bias all but ``lv_uncut``. ``.attrs["correlations"]`` has
         Pearson's r over units, for each measure and each two conditions.
 
     Examples
@@ -60,9 +63,9 @@ def compare_conditions(
     >>> spikes = [0.0, 0.1, 0.2, 0.3, 1.0, 1.1, 1.4]
     >>> table = compare_conditions(spikes, {"on": (0, 0.5), "off": (0.5, 2)}, measures="cv2")
     >>> table["off"].round(2)
-        cv2  n_isi  n_pairs
+        cv2  n_isi  n_pairs  short_runs
     id
-    0   1.0      2        1
+    0   1.0      2        1           0
     """
     if not isinstance(conditions, Mapping) or len(conditions) < 2:
         raise InputError(
@@ -70,12 +73,11 @@ def compare_conditions(
         )
     if length is not None:
         check_count("length", length, 2, limits.MAX_SPIKES_PER_UNIT)
-    settings, wanted = measure_settings(ddof, R), chosen(measures)
-    calculator = Calculator(wanted, settings)
-    with open_recording(source, **reading) as recording:
-        for given in conditions.values():
-            recording = recording.as_in(given)
-        sets = [_per_unit(recording, name, given) for name, given in conditions.items()]
+    settings = measure_settings(ddof, R)
+    names = [m.name for m in chosen(measures)]
+    calculator = Calculator(chosen([*names, "lv"]), settings)  # LV tells of short runs.
+    with open_recording(source, **reading) as opened:
+        recording, sets = _periods_of_each_unit(opened, conditions)
 
         def gather(row: int, train: cleaning.Train) -> list[tuple[float, ...]]:
             parts = (cleaning.restricted(train, per_unit[row]) for per_unit in sets)
@@ -83,19 +85,24 @@ def compare_conditions(
             return [calculator.gather(opening(part, length) if length else part) for part in parts]
 
         gathered = recording.run(each(gather))
-    columns = {
-        (condition, name): values
-        for i, condition in enumerate(conditions)
-        for name, values in calculator.columns([unit[i] for unit in gathered]).items()
-    }
+
+    columns: dict[tuple[str, str], np.ndarray] = {}
+    measured = {}
+    for i, condition in enumerate(conditions):
+        own = calculator.columns([unit[i] for unit in gathered])
+        is_short = short_runs(f"{recording.name}, in {condition!r}", recording.ids, own)
+        measured[condition] = ResultTable.of_units(recording.ids, own, {})
+        columns |= {(condition, name): own[name] for name in (*names, "n_isi", "n_pairs")}
+        # A number and not a word, so that one condition can be subtracted from another.
+        columns[condition, "short_runs"] = is_short.astype(np.int64)
     correlations = [
         {
-            "measure": m.name,
+            "measure": name,
             "first": a,
             "second": b,
-            "r": correlation(columns[a, m.name], columns[b, m.name]),
+            "r": correlation(measured[a].measure(name).values, measured[b].measure(name).values),
         }
-        for m in wanted
+        for name in names
         for a, b in combinations(conditions, 2)
     ]
     attrs = results.provenance(
@@ -105,13 +112,26 @@ def compare_conditions(
         length=length and int(length),
         correlations=correlations,
     )
-    return results.unit_table(recording.ids, columns, attrs)
+    return unit_table(recording.ids, columns, attrs)
 
 
-def _per_unit(recording: Recording, name: str, given: Any) -> list[Floats]:
-    def merged(rows: Any) -> Floats:
-        return periods.union(as_periods(rows, recording.source.root, f"The condition {name!r}"))
-
-    if isinstance(given, pd.Series):
-        return [merged(rows) for rows in recording.per_unit(given, repr(name))]
-    return [merged(given)] * len(recording)
+def _periods_of_each_unit(
+    recording: Recording, conditions: Mapping[str, Any]
+) -> tuple[Recording, list[list[Floats]]]:
+    """The units that every condition has periods for, and those periods."""
+    is_kept = np.ones(len(recording), bool)
+    sets: list[Any] = []
+    for name, given in conditions.items():
+        what = f"The condition {name!r}"
+        if isinstance(given, pd.Series):
+            cells, is_given = recording.matched(given, what)
+            is_kept &= is_given
+            own: list[Any] = [
+                rows if has else [] for rows, has in zip(cells, is_given, strict=True)
+            ]
+            sets.append([periods.union(as_periods(x, recording.source.root, what)) for x in own])
+        else:
+            sets.append(
+                [periods.union(as_periods(given, recording.source.root, what))] * len(recording)
+            )
+    return recording.only(is_kept), [list(compress(own, is_kept)) for own in sets]

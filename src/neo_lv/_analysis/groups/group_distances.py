@@ -12,6 +12,7 @@ from neo_lv._analysis.results import Result
 from neo_lv._core.arrays import Seed, generator
 from neo_lv._core.inference.distances import N_PERMUTATIONS, beyond_chance, plane_map
 from neo_lv._plumbing import limits
+from neo_lv._tables.table import ResultTable
 from neo_lv._version import __version__
 
 _BIN_WIDTHS = dict.fromkeys(("lv", "lv_uncut", "lvr"), 0.2)
@@ -67,7 +68,8 @@ def group_distances(
     >>> (found.distances.loc["M1"] > 0.5).tolist()
     [False, False, True]
     """
-    values, groups = groups_to_compare(table, by, measure)
+    units = ResultTable.of(table).per_unit(by=by)
+    (values, label), groups = groups_to_compare(units, by, measure)
     limits.check_size("Groups", len(groups), limits.MAX_GROUPS_MAPPED, "Merge or leave out some.")
     rows = np.concatenate(list(groups.values()))
     width = _BIN_WIDTHS.get(measure) or float(values[rows].std() / 2) or 1.0
@@ -88,6 +90,7 @@ def group_distances(
         pd.DataFrame(plane_map(distances), names, ["x", "y"]),
         {
             "measure": measure,
+            "label": label,
             "bin_width": width,
             "n_units": list(map(len, groups.values())),
             "n_permutations": N_PERMUTATIONS,

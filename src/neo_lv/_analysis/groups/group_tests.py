@@ -8,8 +8,9 @@ from scipy import linalg, special, stats
 
 from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._core.inference import mixed_model
-from neo_lv._errors import InputError, listing, warn
-from neo_lv._tables.matching import flagged, labelled, numeric_column, table_column
+from neo_lv._errors import InputError, listing
+from neo_lv._tables.grouping import Groups, usable_groups
+from neo_lv._tables.table import Measured, ResultTable
 from neo_lv._version import __version__
 
 _TEST_COLUMNS = ["statistic", "df", "p_value", "n_units", "reason"]
@@ -48,7 +49,8 @@ def compare_groups(
     test
     kruskal      3.857     0.05
     """
-    values, groups = groups_to_compare(table, by, measure)
+    units = ResultTable.of(table).per_unit(by=by, samples=samples)
+    (values, label), groups = groups_to_compare(units, by, measure)
     parts = [values[rows] for rows in groups.values()]
     n_units, degrees = sum(map(len, parts)), len(parts) - 1
     if np.ptp(np.concatenate(parts)):
@@ -56,19 +58,24 @@ def compare_groups(
         tests: dict[str, tuple] = {"kruskal": (h, degrees, p_value, n_units, "")}
     else:
         tests = {"kruskal": (np.nan, degrees, np.nan, n_units, "all values are the same")}
-    if _lacks_rate(table, covariate):
+    if _lacks_rate(units, covariate):
         tests |= dict.fromkeys(("ancova", "ancova_log"), (np.nan, np.nan, np.nan, 0, _NO_RATE))
     elif covariate is not None:
-        rates = numeric_column(table, covariate, "covariate")
+        rates = units.numbers(covariate, "covariate")
         tests["ancova"] = _ancova(values, rates, groups)
         tests["ancova_log"] = _NO_LOG if (rates < 0).any() else _ancova(values, _log(rates), groups)
     summary = [
         {"group": name, "n_units": len(x), "median": float(np.median(x)), "mean": float(x.mean())}
         for name, x in zip(groups, parts, strict=True)
     ]
-    attrs: dict[str, Any] = {"measure": measure, "covariate": covariate, "groups": summary}
+    attrs: dict[str, Any] = {
+        "measure": measure,
+        "label": label,
+        "covariate": covariate,
+        "groups": summary,
+    }
     if samples is not None:
-        owners = table_column(table, samples, "samples")
+        owners = units.groups(samples, "samples")
         tests["by_sample"], estimates, attrs["denominator_df"] = _by_sample(values, groups, owners)
         attrs["groups"] = [own | more for own, more in zip(summary, estimates, strict=True)]
     return _test_table(tests, **attrs)
@@ -87,11 +94,13 @@ def partial_correlation(
     >>> partial_correlation(table, "a", "b", "rate")["statistic"].round(2).to_dict()
     {'pearson': 0.3, 'partial': -0.94, 'partial_log': -0.75}
     """
-    a, b = numeric_column(table, x, "x"), numeric_column(table, y, "y")
-    if _lacks_rate(table, given):
+    units = ResultTable.of(table).per_unit()
+    a = units.measure(x, "x", is_compared=True).values
+    b = units.measure(y, "y", is_compared=True).values
+    if _lacks_rate(units, given):
         no_rate = dict.fromkeys(("partial", "partial_log"), (np.nan, np.nan, np.nan, 0, _NO_RATE))
         return _test_table({"pearson": _partial(a, b, np.zeros(len(a)), False)} | no_rate)
-    c = numeric_column(table, given, "given")
+    c = units.measure(given, "given").values
     return _test_table(
         {
             "pearson": _partial(a, b, c, False),
@@ -101,31 +110,26 @@ def partial_correlation(
     )
 
 
-def groups_to_compare(table: pd.DataFrame, by: Any, measure: str) -> tuple[Floats, dict[Any, Ints]]:
-    """The values and each group's rows. It warns where a known bias may pass for a difference."""
-    values = numeric_column(table, measure, "measure")
-    if measure == "lv" and "lv_uncut" in table and (n := flagged(table, "short_runs").sum()):
-        warn(
-            f"{n} units are flagged short_runs, so their lv is biased, the more so the slower they "
-            'fire. Compare measure="lv_uncut" instead.'
-        )
-    groups = labelled(table_column(table, by, "by"), np.isfinite(values), "by")
+def groups_to_compare(units: ResultTable, by: Any, measure: Any) -> tuple[Measured, Groups]:
+    """The values, and the rows of each group that has some."""
+    measured = units.measure(measure, is_compared=True)
+    groups = usable_groups(units.groups(by), np.isfinite(measured.values))
     if len(groups) < 2:
         raise InputError(
-            f"A comparison needs two groups with values of {measure}, and there is only: "
+            f"A comparison needs two groups with values, and there is only: "
             f"{listing(groups)}. Choose another by=."
         )
-    return values, groups
+    return measured, groups
 
 
 def _by_sample(
-    values: Floats, groups: dict[Any, Ints], owners: np.ndarray
+    values: Floats, groups: dict[Any, Ints], owners: Groups
 ) -> tuple[tuple, list[dict[str, float]], float]:
     """The test, each group's estimate, and the test's denominator degrees of freedom."""
     group, sample = np.full((2, len(values)), -1)
     for codes, members in (
         (group, groups),
-        (sample, labelled(owners, np.isfinite(values), "samples")),
+        (sample, usable_groups(owners, np.isfinite(values))),
     ):
         for code, rows in enumerate(members.values()):
             codes[rows] = code
@@ -156,9 +160,9 @@ def _by_sample(
     return test, estimates.to_dict("records"), float(df)
 
 
-def _lacks_rate(table: pd.DataFrame, name: Any) -> bool:
+def _lacks_rate(table: ResultTable, name: Any) -> bool:
     """The default covariate is not among the default measures."""
-    return isinstance(name, str) and name == "firing_rate" and name not in table.columns
+    return isinstance(name, str) and name == "firing_rate" and name not in table
 
 
 def _log(values: Floats) -> Floats:

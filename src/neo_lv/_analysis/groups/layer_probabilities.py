@@ -8,7 +8,8 @@ from scipy import special, stats
 
 from neo_lv._core.arrays import Floats
 from neo_lv._errors import InputError
-from neo_lv._tables.matching import labelled, numeric_column, table_column
+from neo_lv._tables.grouping import usable_groups
+from neo_lv._tables.table import ResultTable
 from neo_lv._version import __version__
 
 _MIN_UNITS_PER_LAYER = 5
@@ -39,6 +40,10 @@ def layer_probabilities(
         The column that says which units lie together. By default each unit stands alone.
     known
         The table to learn from, if not `table` itself.
+    measure
+        The column to go by. For ``"lv"``, units flagged ``short_runs`` go by ``lv_uncut``.
+    min_sd
+        A floor for the SD within a layer, in the measure's unit.
 
     Returns
     -------
@@ -56,9 +61,13 @@ def layer_probabilities(
     site
     a       0.82  0.18
     """
-    known = table if known is None else known
-    taught = numeric_column(known, measure, "measure")
-    layers = labelled(table_column(known, layer, "layer"), np.isfinite(taught), "layer")
+    units = ResultTable.of(table).per_unit()
+    values = units.measure(measure, is_compared=True).values
+    teachers, taught = units, values
+    if known is not None:
+        teachers = ResultTable.of(known).per_unit()
+        taught = teachers.measure(measure, is_compared=True).values
+    layers = usable_groups(teachers.groups(layer, "layer"), np.isfinite(taught))
     if len(layers) < 2 or min(map(len, layers.values())) < _MIN_UNITS_PER_LAYER:
         found = {name: len(rows) for name, rows in layers.items()}
         raise InputError(
@@ -70,11 +79,13 @@ def layer_probabilities(
     degrees = sizes.sum() - len(sizes)
     squares = sum(taught[rows].var() * len(rows) for rows in layers.values())
     sd = max(np.sqrt(squares / degrees), min_sd)
-    values = pd.Series(numeric_column(table, measure, "measure"), table.index)
-    level, count = values, values.notna() * 1
+
+    level = pd.Series(values, units.index)
+    count = level.notna().astype(int)
     if site is not None:
-        sites = values.groupby(table_column(table, site, "site"))
-        level, count = sites.mean().rename_axis("site"), sites.count()
+        sites = level.groupby(units.values(site, "site"))
+        level = sites.mean().rename_axis("site")
+        count = sites.count()
     spread = sd * np.sqrt(1 / np.maximum(count.to_numpy(), 1)[:, None] + 1 / sizes)
     evidence = stats.t.logpdf(level.to_numpy()[:, None], degrees, means, spread)
     per_unit = pd.DataFrame(evidence, level.index, list(layers))
@@ -92,6 +103,7 @@ def layer_probabilities(
 def _chance_that_layers_differ(sizes: np.ndarray, means: Floats, sd: float) -> float:
     """From even odds, by the Bayes factor of a one-way layout under Zellner's prior with g = n."""
     n, k = sizes.sum(), len(sizes)
-    within, between = sd**2 * (n - k), sizes @ (means - sizes @ means / n) ** 2
+    within = sd**2 * (n - k)
+    between = sizes @ (means - sizes @ means / n) ** 2
     log_odds = (n - k) * np.log1p(n) - (n - 1) * np.log1p(n * within / (within + between))
     return float(special.expit(log_odds / 2))

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from neo_lv._analysis.measures.sequences import is_sequence_table
 from neo_lv._analysis.types.classify import classify
 from neo_lv._core.arrays import Floats, Ints, Seed, ratio
 from neo_lv._core.measures.catalog import MEASURES
 from neo_lv._core.trains.sequences import two_of_each
 from neo_lv._core.types.firing_types import UNCLASSIFIED, Model, Rule
-from neo_lv._errors import InputError
-from neo_lv._tables.matching import numeric_column
+from neo_lv._tables.stretches import owners_of, record_of, stretches_of, summarized
+from neo_lv._tables.table import ResultTable
 
 _COLUMNS = [
     *("correlation", "sd_within", "sd_between", "sd_total", "f", "p_value", "mistyped"),
@@ -30,7 +29,7 @@ def consistency(
     model: Model = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
-    """How far each measure is a property of the neuron, from a table of `sequences`.
+    """How far each measure is a property of the neuron, from `sequences` or `windows`.
 
     Shinomoto, Shima & Tanji (2003), sections 3 and 4; Shinomoto et al. (2005), Figure 4. Only
     units with two or more sequences count.
@@ -60,25 +59,29 @@ def consistency(
     >>> bool(consistency(neo_lv.sequences(trains)).loc["lv", "correlation"] > 0.9)
     True
     """
-    if not is_sequence_table(table):
-        raise InputError("consistency takes the table that neo_lv.sequences returns.")
+    stretches = stretches_of(table, "consistency")
     if measures is None:
-        measures = [name for name in table.columns if name in MEASURES and name != "lv_se"]
-    rows, numbers = table["row"].to_numpy(), table["sequence"].to_numpy()
-    is_random = isinstance(pair, str) and pair == "random"
-    two = None if pair is None else two_of_each(rows, numbers, None if is_random else pair, rng)
+        measures = [name for name in stretches.columns if name in MEASURES and name != "lv_se"]
+    owners = owners_of(stretches)
     found = {}
+    two = None
+    if pair is not None:
+        two = two_of_each(owners, stretches[stretches.kind.marker], pair, rng)
     for name in [measures] if isinstance(measures, str) else measures:
-        values = numeric_column(table, name, "measures")
-        found[name] = summary = _spread(values, rows)
-        moments = _of_all_pairs(values, rows) if two is None else _of_two(*(values[i] for i in two))
-        summary |= _correlation(moments, 2 if two else len(rows) / max(len(set(rows)), 1))
+        values = stretches.measure(name, "measures").values
+        summary = _spread(values, owners)
+        if two is None:
+            per_unit = len(owners) / max(len(set(owners)), 1)
+            summary |= _correlation(_of_all_pairs(values, owners), per_unit)
+        else:
+            summary |= _correlation(_of_two(values[two[0]], values[two[1]]), 2)
         if np.isnan(summary["correlation"]) and not summary["reason"]:
             summary["reason"] = "a correlation needs three units that have both sequences"
         if name == "lv":
-            summary["mistyped"] = _mistyped(table, values, rows, model)
+            summary["mistyped"] = _mistyped(stretches, values, model)
+        found[name] = summary
     result = pd.DataFrame(found.values(), pd.Index(found, name="measure"), _COLUMNS)
-    result.attrs = {k: v for k, v in table.attrs.items() if k != "unit_ids"} | {"pair": pair}
+    result.attrs = record_of(stretches) | {"pair": pair}
     return result
 
 
@@ -109,9 +112,11 @@ def _correlation(moments: Floats, per_unit: float) -> dict[str, float]:
         x, y, xx, yy, xy = means
         return ratio(xy - x * y, np.sqrt(((xx - x * x) * (yy - y * y)).clip(0))).clip(-1, 1)
 
-    if (n := moments.shape[1]) < 3:
+    n = moments.shape[1]
+    if n < 3:
         return {"correlation": np.nan}
-    value, totals = float(r(moments.mean(axis=1))), moments.sum(axis=1, keepdims=True)
+    value = float(r(moments.mean(axis=1)))
+    totals = moments.sum(axis=1, keepdims=True)
     without_each = fisher(r((totals - moments) / (n - 1)))
     reach = special.stdtrit(n - 1, 0.975) * without_each.std() * np.sqrt(n - 1)
     odds = np.exp(np.minimum(fisher(value) + np.array([-reach, reach]), 50))
@@ -137,9 +142,13 @@ def _spread(values: Floats, rows: Ints) -> dict[str, Any]:
     return summary | {"f": f, "p_value": p_value, "reason": ""}
 
 
-def _mistyped(table: pd.DataFrame, lv: Floats, rows: Ints, model: Model) -> float:
-    units = classify(table, model=model)
-    own = units["firing_type"].to_numpy()[rows]
-    types, _ = Rule.from_dict(units.attrs["typing"][0]).apply(lv, np.full(len(lv), np.nan))
-    counted = (own != UNCLASSIFIED) & (units["n_sequences"].to_numpy()[rows] > 1)
-    return float(np.mean((types != own)[counted])) if counted.any() else np.nan
+def _mistyped(stretches: ResultTable, lv: Floats, model: Model) -> float:
+    """The share of stretches whose type is not their unit's, in typed units that have several."""
+    units = classify(stretches.columns, model=model)
+    _, owners = summarized(stretches)
+    of_unit = units["firing_type"].to_numpy()[owners]
+    rule = Rule.from_dict(units.attrs["typing"][0])
+    own, _ = rule.apply(lv, np.full(len(lv), np.nan))
+    is_counted = (of_unit != UNCLASSIFIED) & (own != UNCLASSIFIED)
+    is_counted &= np.bincount(owners)[owners] > 1
+    return float(np.mean((own != of_unit)[is_counted])) if is_counted.any() else np.nan

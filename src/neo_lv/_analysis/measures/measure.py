@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neo_lv._analysis.results import Rows, provenance
+from neo_lv._analysis.results import provenance
+from neo_lv._core.arrays import Bools
 from neo_lv._core.measures import uncut
 from neo_lv._core.measures.catalog import Calculator, Settings, chosen
 from neo_lv._core.measures.interval_sums import lv_of_run
@@ -20,16 +21,19 @@ from neo_lv._sources.input_warnings import (
     SLOWEST_PLAUSIBLE_INTERVAL,
     Flags,
     flag_words,
-    warn_of_flags,
+    warn_of_flag,
 )
 from neo_lv._sources.kinds.arrays import Arrays
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Recording, Step
+from neo_lv._tables.table import ResultTable
 from neo_lv._types import Periods, Spikes, Time
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FEWEST_PAIRS_TO_WARN = 20  # In fewer, chance moves LV as much as short runs do.
 
 
 def measure(
@@ -118,7 +122,7 @@ def measure(
         min_interval=min_interval,
         where=where,
     ) as recording:
-        return recording.run(rows_step(recording, names, settings, columns, join)).table()
+        return recording.run(rows_step(recording, names, settings, columns, join)).to_dataframe()
 
 
 def rows_step(
@@ -127,11 +131,11 @@ def rows_step(
     settings: Settings,
     columns: str | Iterable[str] = (),
     join: bool = False,
-) -> Step[Rows]:
+) -> Step[ResultTable]:
     extra = carried(recording, columns)
     attrs = provenance(recording, extra, **settings._asdict(), join=bool(join))
     return columns_step(recording, names, settings, join).then(
-        lambda values: Rows(recording.ids, beside(values, extra), attrs)
+        lambda values: ResultTable.of_units(recording.ids, beside(values, extra), attrs)
     )
 
 
@@ -142,14 +146,10 @@ def columns_step(
     calculator = Calculator(chosen([*names, "lv"]), settings)  # LV tells of short runs.
 
     def assemble(gathered: list[Any], flags: list[Flags]) -> dict[str, np.ndarray]:
-        columns, short = calculator.columns(gathered), Flags(["short_runs"])
-        is_short = uncut.is_shifted(columns["lv"], columns["lv_uncut"])
-        if is_short.any():
-            flags = [own | short if x else own for own, x in zip(flags, is_short, strict=True)]
-            is_clear = is_short & (columns["n_pairs"] >= 20)  # In fewer, chance moves LV as much.
-            warn_of_flags(
-                recording.name, recording.ids, [short if x else Flags() for x in is_clear]
-            )
+        columns = calculator.columns(gathered)
+        flags = list(flags)
+        for row in np.flatnonzero(short_runs(recording.name, recording.ids, columns)):
+            flags[row] |= {"short_runs"}
         wanted = {name: columns[name] for name in (*names, "n_isi", "n_pairs")}
         return wanted | {"isi_flags": np.array(list(map(flag_words, flags)), object)}
 
@@ -158,6 +158,14 @@ def columns_step(
         assemble,
         None if join else calculator.gather_tidy,
     )
+
+
+def short_runs(name: str, ids: Any, columns: dict[str, np.ndarray]) -> Bools:
+    """Which of these units have runs so short that they shift LV. It warns of them, too."""
+    is_short = uncut.is_shifted(columns["lv"], columns["lv_uncut"])
+    if (is_short & (columns["n_pairs"] >= _FEWEST_PAIRS_TO_WARN)).any():
+        warn_of_flag(name, ids, "short_runs", is_short)
+    return is_short
 
 
 def measure_settings(ddof: int, R: Time) -> Settings:

@@ -2,46 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from neo_lv._analysis.measures.measure import beside, carried, measure_settings
-from neo_lv._analysis.results import provenance, unit_ids, unit_table
+from neo_lv._analysis.results import provenance, unit_ids
 from neo_lv._core.measures.catalog import Calculator, chosen
 from neo_lv._core.trains import cleaning
-from neo_lv._core.trains.sequences import central, consecutive
-from neo_lv._errors import InputError, check_choice, check_count
+from neo_lv._core.trains.sequences import PROTOCOLS, Protocol, central, consecutive, protocol_name
+from neo_lv._errors import InputError, check_count
 from neo_lv._plumbing import limits
 from neo_lv._sources.input_warnings import Flags, flag_words
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading, nested_options
 from neo_lv._sources.recording import Recording, Step
+from neo_lv._tables.row_kinds import SEQUENCE, RowKind
+from neo_lv._tables.table import unit_table
 from neo_lv._types import Spikes, Time
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Protocol(NamedTuple):
-    is_central: bool = False  # One sequence from the middle of each trial.
-    n_sequences: int | None = None  # Exactly this many per unit, or the unit is left out.
-    summary: str = "mean"  # What stands for the unit.
-    fits_sequences: bool = False  # Whether the mixture is fitted to sequences rather than units.
-
-
-PROTOCOLS = {
-    "shinomoto2003": Protocol(is_central=True, fits_sequences=True),
-    "shinomoto2005": Protocol(n_sequences=30, summary="median"),
-}
-
-
-def protocol_name(protocol: Any) -> str:
-    name = f"shinomoto{protocol}" if protocol in ("2003", "2005", 2003, 2005) else protocol
-    check_choice("protocol", name, PROTOCOLS)
-    return name
 
 
 def sequences(
@@ -74,8 +57,9 @@ def sequences(
     -------
     pandas.DataFrame
         One row per sequence, indexed by unit id. ``row`` is the unit's place in the source and
-        ``sequence`` counts from 0. `classify` and `consistency` take this table. Other
-        keywords are those of `measure`.
+        ``sequence`` counts from 0. ``start`` and ``stop`` are its first and last spike, in
+        seconds. Whatever takes a table of units takes this one too, and counts each unit once.
+        Other keywords are those of `measure`.
 
     Examples
     --------
@@ -115,7 +99,7 @@ def _step(
         raise InputError("join=True removes the trials that shinomoto2003 needs. Use one of them.")
     settings = measure_settings(ddof, R)
     calculator = Calculator([m for m in chosen(measures) if m.name != "lv_uncut"], settings)
-    extra, ids = carried(recording, columns), unit_ids(recording)
+    extra = carried(recording, columns)
     attrs = provenance(
         recording,
         extra,
@@ -125,44 +109,55 @@ def _step(
         join=bool(join),
     )
 
-    def gather(_: int, train: cleaning.Train) -> np.ndarray:
+    def gather(_: int, train: cleaning.Train) -> list[tuple[float, ...]]:
+        """For each sequence its start, its stop, and what the calculator gathers."""
         if rules.is_central:
             cuts: Iterable[cleaning.Train] = (
-                s for part in train.parts for s in central(part, length, recording.intervals)
+                cut for part in train.parts for cut in central(part, length, recording.intervals)
             )
         else:
             cuts = consecutive(cleaning.joined(train) if join else train, length)
-        found = list(map(calculator.gather, islice(cuts, rules.n_sequences or max_sequences)))
-        return np.array(found[:max_sequences] if len(found) >= (rules.n_sequences or 0) else [])
+        taken = list(islice(cuts, rules.n_sequences or max_sequences))
+        if len(taken) < (rules.n_sequences or 0):
+            return []
+        return [(cut.times[0], cut.times[-1], *calculator.gather(cut)) for cut in taken]
+
+    def visit(row: int, train: cleaning.Train) -> np.ndarray:
+        return np.reshape(gather(row, train)[:max_sequences], (-1, 2 + calculator.n_gathered))
 
     def assemble(gathered: list[np.ndarray], flags: list[Flags]) -> pd.DataFrame:
-        counts = np.array([len(unit) for unit in gathered], np.int64)
-        rows = np.repeat(np.arange(len(counts)), counts)
-        values = {
-            "row": rows,
-            "sequence": np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts),
-            **calculator.columns(np.concatenate([np.empty(0), *map(np.ravel, gathered)])),
-            "isi_flags": np.array(list(map(flag_words, flags)), object)[rows],
-        }
-        return unit_table(
-            [ids[row] for row in rows],
-            beside(values, {name: column[rows] for name, column in extra.items()}),
-            attrs | {"unit_ids": list(ids)},
-        )
+        cells = np.concatenate([np.empty((0, 2 + calculator.n_gathered)), *gathered])
+        values = {"start": cells[:, 0], "stop": cells[:, 1], **calculator.columns(cells[:, 2:])}
+        if protocol is not None:  # A column, as it decides how a unit is typed.
+            values["protocol"] = np.full(len(cells), protocol, object)
+        counts = list(map(len, gathered))
+        return stretch_table(recording, SEQUENCE, counts, values, flags, extra, attrs)
 
-    return Step(gather, assemble)
+    return Step(visit, assemble)
 
 
-def is_sequence_table(table: Any) -> bool:
-    if not {"row", "sequence"} <= set(getattr(table, "columns", ())):
-        return False
-    if table.duplicated(["row", "sequence"]).any():
-        raise InputError(
-            "This table has a unit's sequence twice, as when tables are concatenated, which would "
-            "merge different units. Pass all the trains to sequences at once."
-        )
-    return True
+def stretch_table(
+    recording: Recording,
+    kind: RowKind,
+    counts: Sequence[int],
+    values: dict[str, np.ndarray],
+    flags: list[Flags],
+    extra: dict[str, np.ndarray],
+    attrs: dict[str, Any],
+) -> pd.DataFrame:
+    """A row for each sequence or window. `counts`, `flags` and `extra` have an entry per unit."""
+    import pandas as pd
 
-
-def protocol_of(table: pd.DataFrame) -> Protocol:
-    return PROTOCOLS.get(table.attrs.get("protocol") or "", Protocol())
+    owners = np.repeat(np.arange(len(counts)), counts)
+    firsts = np.cumsum(counts, dtype=np.int64) - np.array(counts, np.int64)
+    words = pd.Series(list(map(flag_words, flags)), dtype=str)
+    ours = {
+        "row": recording.rows[owners],
+        kind.marker: np.arange(len(owners)) - firsts[owners],
+        **values,
+        "isi_flags": words.array.take(owners),
+    }
+    theirs = {name: column[owners] for name, column in extra.items()}
+    ids = list(unit_ids(recording))
+    attrs = attrs | {"unit_ids": ids, "unit_rows": recording.rows.tolist()}
+    return unit_table(pd.Index(ids, tupleize_cols=False)[owners], beside(ours, theirs), attrs)

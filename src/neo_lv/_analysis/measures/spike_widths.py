@@ -14,6 +14,7 @@ from neo_lv._plumbing.quantity import hertz
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.source import Waveform
+from neo_lv._tables.table import unit_table
 from neo_lv._types import Spikes
 
 
@@ -54,9 +55,7 @@ def spike_widths(
 def widths_of(recording: Recording, rate: float | None = None) -> pd.DataFrame:
     found = [_width(waveform, rate) for waveform in recording.source.waveforms(recording.rows)]
     columns = {"spike_width": [w for w, _ in found], "reason": [reason for _, reason in found]}
-    return results.unit_table(
-        recording.ids, columns, results.provenance(recording, sampling_rate=rate)
-    )
+    return unit_table(recording.ids, columns, results.provenance(recording, sampling_rate=rate))
 
 
 def _width(waveform: Waveform | None, rate: float | None) -> tuple[float, str]:

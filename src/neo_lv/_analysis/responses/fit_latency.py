@@ -11,6 +11,7 @@ from neo_lv._core.arrays import Floats
 from neo_lv._core.responses.latency import Ramp, fit_ramp
 from neo_lv._errors import InputError, check_confidence
 from neo_lv._plumbing.quantity import hertz, seconds
+from neo_lv._tables.matching import in_order_of
 from neo_lv._version import __version__
 
 if TYPE_CHECKING:
@@ -77,7 +78,9 @@ def fit_latency(times: Any, rates: Any, *, confidence_level: float = 0.95) -> La
     Latency(43.0 ms, 95% interval 43.0 to 43.0 ms)
     """
     check_confidence(confidence_level)
-    t, y = seconds(times, "times").squeeze(), hertz(rates, "rates").squeeze()
+    rates = in_order_of(times, rates, "time", "rates")
+    t = seconds(times, "times").squeeze()
+    y = hertz(rates, "rates").squeeze()
     if t.ndim != 1 or t.shape != y.shape:
         raise InputError(f"times and rates must be equally long rows; got {t.shape} and {y.shape}.")
     if not np.isfinite(t).all() or (np.diff(t) <= 0).any():

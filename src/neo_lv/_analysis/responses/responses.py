@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from neo_lv._analysis import results
-from neo_lv._analysis.responses.result import Responses, Samples
+from neo_lv._analysis.responses.result import Responses
+from neo_lv._analysis.responses.tallies import Samples
 from neo_lv._analysis.results import with_units
 from neo_lv._analysis.types.classify import typed_step
 from neo_lv._core.arrays import Ints, Seed, generator, ratio
@@ -24,7 +25,7 @@ from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, together
 from neo_lv._sources.trials import Trials, find_trials
-from neo_lv._tables.matching import groups_of
+from neo_lv._tables.grouping import all_given, rows_by_label
 from neo_lv._types import Events, Span, Spikes, Time
 
 
@@ -69,7 +70,10 @@ def responses(
     check_confidence(confidence_level)
     check_choice("band", band, ("trials", "poisson"))
     with open_recording(source, **reading) as opened:
-        found = find_trials(opened.as_in(by), events, trials, relative_to)
+        found = find_trials(opened, events, trials, relative_to)
+        if by is not None:  # Units that were filtered from it are left out.
+            labels, is_given = found.recording.matched(by, "by")
+            found = found.of_units(is_given)
         recording = found.recording
         if not len(recording):
             raise InputError(f"{recording.name} has no units, so there is no response to average.")
@@ -77,8 +81,7 @@ def responses(
         if by is None:
             by_labels, typed = recording.run(together(step, typed_step(recording, "lv")))
             return by_labels(typed["firing_type"])
-        labels = recording.per_unit(by, "by")
-        result = recording.run(step)(labels)
+        result = recording.run(step)(labels[is_given])
         result.annotations.update(recording.parameters([by] if isinstance(by, str) else []))
         return result
 
@@ -121,7 +124,7 @@ def responses_step(
         return sums.astype(np.min_scalar_type(sums.max()))
 
     def assemble(tallies: list[np.ndarray], labels: np.ndarray) -> Responses:
-        groups = groups_of(labels, "by")
+        groups = rows_by_label(all_given(labels), "by")
         names = [name for name in dict.fromkeys([*TYPES, *groups]) if name in groups]
         rows = {
             (name, condition): (groups[name], own)

@@ -3,57 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from itertools import combinations
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
 
 from neo_lv._analysis import results
-from neo_lv._analysis.responses.fit_latency import Latency, as_latency
-from neo_lv._analysis.results import Result, with_units
-from neo_lv._core.arrays import EDGE, Bools, Ints
-from neo_lv._core.responses import onsets
-from neo_lv._core.responses.peri_event import Histogram
+from neo_lv._analysis.responses import fits
+from neo_lv._analysis.results import UnitResult, with_units
+from neo_lv._core.arrays import Ints
 from neo_lv._errors import InputError, counted
-from neo_lv._plumbing.quantity import span_seconds
+from neo_lv._tables.table import unit_table
 
 if TYPE_CHECKING:
     import neo
     import quantities as pq
 
 
-_MIN_UNITS_TO_RESAMPLE = 3
-
-
-class Samples(NamedTuple):
-    """What the histograms are sums of."""
-
-    tallies: list[np.ndarray]  # Per unit: spikes and trials seen x blocks of trials x bins.
-    rows: list[tuple[Ints, slice]]  # Of each histogram, its units and its blocks.
-    bin_size: float
-    seed: int
-
-    def by_trial(self, units: Ints, blocks: slice) -> Histogram:
-        total = np.zeros(self.tallies[0][:, blocks].shape)
-        for unit in units:
-            total += self.tallies[unit][:, blocks]
-        return Histogram(total[0], total[1] * self.bin_size)
-
-    def by_unit(self, units: Ints, blocks: slice) -> Histogram:
-        sums = np.stack([self.tallies[unit][:, blocks].sum(axis=1) for unit in units], axis=1)
-        return Histogram(sums[0] * 1.0, sums[1] * self.bin_size)
-
-
-class _Fit(NamedTuple):
-    bins: Bools
-    trials: Histogram
-    onset: onsets.Onset
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Responses(Result):
+class Responses(UnitResult):
     """Peri-event population histograms. Arrays have a row for each group and condition."""
 
     groups: tuple[Any, ...]
@@ -92,9 +60,9 @@ class Responses(Result):
         stop), or a dictionary with one for each group. By default it ends at the response's first
         peak or trough, or where that turns into a plateau; ``fitted_until`` says where.
         """
-        fits = self._latencies(window)
-        table = pd.concat([fit.to_dataframe() for fit in fits])
-        table["fitted_until"] = [np.r_[np.nan, fit.times.magnitude][-1] for fit in fits]
+        found = fits.latencies(self, window)
+        table = pd.concat([fit.to_dataframe() for fit in found])
+        table["fitted_until"] = [np.r_[np.nan, fit.times.magnitude][-1] for fit in found]
         table.index = pd.MultiIndex.from_arrays(
             [self.groups, self.conditions], names=["group", "condition"]
         )
@@ -110,21 +78,7 @@ class Responses(Result):
             raise InputError(
                 f"A difference needs two groups, and all units are {self.groups[0]!r}."
             )
-        fits, alpha = self._fits(window), (1 - self.annotations["confidence_level"]) / 2
-        spreads = [self._spread(row, fit) for row, fit in enumerate(fits)]
-        rows = []
-        for i, j in combinations(range(len(fits)), 2):
-            if self.conditions[i] != self.conditions[j]:
-                continue
-            first, second, a, b = fits[i].onset.ramp, fits[j].onset.ramp, spreads[i], spreads[j]
-            difference, ends = second.latency - first.latency, [np.nan, np.nan]
-            reasons = [f"{self.groups[k]}: {x}" for k, x in ((i, a), (j, b)) if isinstance(x, str)]
-            if first.slope * second.slope < 0 and not np.isnan(difference):
-                difference, reasons = np.nan, ["one group's rate rises and the other's falls"]
-            if not reasons:
-                ends = [np.quantile(b[0] - a[1], alpha), np.quantile(b[1] - a[0], 1 - alpha)]
-            pair = self.conditions[i], self.groups[i], self.groups[j]
-            rows.append((*pair, difference, *ends, "; ".join(reasons)))
+        rows = fits.latency_differences(self, window)
         names = ["condition", "first", "second", "difference", "ci_low", "ci_high", "reason"]
         table = pd.DataFrame(rows, columns=names)
         table.attrs = dict(self.annotations)
@@ -137,17 +91,20 @@ class Responses(Result):
         and aligned to its end the offset slope. They keep those with ``p_value`` under 0.05. It
         takes trials as the samples, or with ``band="poisson"`` the bins, as they did.
         """
-        rows = [self._slope(unit, self._within(window)) for unit in range(len(self.unit_ids))]
+        inside = fits.bins_within(self, window)
+        rows = [fits.slope(self, unit, inside) for unit in range(len(self.unit_ids))]
         columns = {
             n: [row[i] for row in rows] for i, n in enumerate(("slope", "p_value", "reason"))
         }
-        return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
+        return self._unit_table(columns)
 
     def to_dataframe(self) -> pd.DataFrame:
         """One row per group, condition and bin, in seconds and hertz."""
         cells = {"rate": self.rates, "ci_low": self.ci_low, "ci_high": self.ci_high}
         cells |= {"count": self.counts, "n_observations": self.n_observations}
-        table = results.long_table(self.groups, {"time": self.times}, cells, self.annotations)
+        columns = results.long_columns(len(self.groups), {"time": self.times}, cells)
+        groups = [group for group in self.groups for _ in self.times]
+        table = unit_table(groups, columns, self.annotations)
         table.insert(0, "condition", [c for c in self.conditions for _ in self.times])
         return table.rename_axis("group")
 
@@ -172,7 +129,7 @@ class Responses(Result):
         from neo_lv.plot._results import responses
 
         return responses(
-            self, None if latency_window is None else self._latencies(latency_window), ax
+            self, None if latency_window is None else fits.latencies(self, latency_window), ax
         )
 
     def _glance(self) -> pd.DataFrame:
@@ -180,67 +137,4 @@ class Responses(Result):
         columns = {
             f"{name} rate (Hz)": rates.agg(name, axis=1).to_numpy() for name in ("mean", "max")
         }
-        return results.unit_table(list(self.unit_ids), columns, {})
-
-    def _within(self, window: Any) -> Bools:
-        start, stop = (-np.inf, np.inf) if window is None else span_seconds(window, "window")
-        return (self.times.magnitude >= start - EDGE) & (self.times.magnitude <= stop + EDGE)
-
-    def _resamplable(self) -> Samples:
-        if self._samples is None:
-            raise InputError("These histograms lack their trials. Use responses, or fit_latency.")
-        return self._samples
-
-    def _fits(self, window: Any) -> list[_Fit]:
-        samples, level, fits = self._resamplable(), self.annotations["confidence_level"], []
-        for group, rates, row in zip(self.groups, self.rates.magnitude, samples.rows, strict=True):
-            if isinstance(window, dict) and group not in window:
-                raise InputError(f"window has no entry for the group {group!r}.")
-            span = window[group] if isinstance(window, dict) else window
-            bins = self._within(span) & ~np.isnan(rates)
-            trials, t = samples.by_trial(*row).part(bins), self.times.magnitude[bins]
-            onset = onsets.find_onset(t, trials, span is None, level, samples.seed)
-            fits.append(_Fit(bins, trials, onset))
-        return fits
-
-    def _latencies(self, window: Any) -> list[Latency]:
-        return [
-            as_latency(
-                onset.ramp,
-                self.times.magnitude[bins][: onset.n_points],
-                trials.rates[: onset.n_points],
-                self.annotations["confidence_level"],
-            )
-            for bins, trials, onset in self._fits(window)
-        ]
-
-    def _spread(self, row: int, fit: _Fit) -> Any:
-        """A row's onsets in resamples of trials and units, or the reason why there are none."""
-        samples, level = self._resamplable(), self.annotations["confidence_level"]
-        if fit.onset.ramp.reason:
-            return fit.onset.ramp.reason
-        units = samples.by_unit(*samples.rows[row]).part(fit.bins)
-        if len(units.counts) < _MIN_UNITS_TO_RESAMPLE:
-            return (
-                f"an interval needs {_MIN_UNITS_TO_RESAMPLE} units, and it has {len(units.counts)}"
-            )
-        noise = onsets.trial_noise(fit.trials, level, samples.seed)
-        noise += units.noise(level, np.random.default_rng([samples.seed, 2, row]))
-        return onsets.resampled(self.times.magnitude[fit.bins], fit.onset, noise)
-
-    def _slope(self, unit: int, inside: Bools) -> tuple[float, float, str]:
-        use = inside & ~np.isnan(self.unit_rates.magnitude[unit])
-        t, rates = self.times.magnitude[use], self.unit_rates.magnitude[unit, use]
-        if len(t) < 3:
-            return np.nan, np.nan, f"a slope needs 3 bins, and the window has {len(t)}"
-        if not np.ptp(rates):
-            return 0.0, np.nan, "the rate is the same in every bin"
-        line = stats.linregress(t, rates)
-        if self.annotations.get("band", "poisson") == "poisson":
-            return line.slope, line.pvalue, ""
-        trials = self._resamplable().by_trial(np.array([unit]), slice(None)).part(use)
-        if (n := len(trials.counts)) < onsets.MIN_TRIALS:
-            return line.slope, np.nan, f"a test needs {onsets.MIN_TRIALS} trials, and has {n}"
-        shares = trials.deviations() @ (t - t.mean()) / (len(t) * t.var())
-        error = max(np.sqrt(shares @ shares * n / (n - 1)), 1e-300)
-        return line.slope, 2 * special.stdtr(n - 1, -abs(line.slope) / error), ""
+        return self._unit_table(columns)

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from neo_lv._analysis import results
-from neo_lv._analysis.results import Result, with_units
+from neo_lv._analysis.results import UnitResult, with_units
 from neo_lv._core.arrays import EDGE, Bools, Floats, ratio
 from neo_lv._core.time import alignment
 from neo_lv._errors import InputError, check_confidence, counted
@@ -29,7 +29,7 @@ _SHARE_OF_BEST = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StimulusResponses(Result):
+class StimulusResponses(UnitResult):
     """Each unit's response to each stimulus. Arrays are units x stimuli."""
 
     stimuli: tuple[Any, ...]
@@ -57,7 +57,7 @@ class StimulusResponses(Result):
 
     def _glance(self) -> pd.DataFrame:
         columns = dict(zip(self.stimuli, self.responses.magnitude.T, strict=True))
-        return results.unit_table(list(self.unit_ids), columns, {})
+        return self._unit_table(columns)
 
     def selectivity(self) -> pd.DataFrame:
         """Per unit, ``n_stimuli`` that evoke over 25% of its best response; few is selective.
@@ -78,7 +78,7 @@ class StimulusResponses(Result):
             "n_effective": self.effective.sum(axis=1),
             "reason": np.where(responds, "", reason).astype(object),
         }
-        return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
+        return self._unit_table(columns)
 
     def effective_periods(self) -> pd.Series:
         """Per unit, the periods of its effective stimuli, for `compare_conditions`."""
@@ -92,14 +92,12 @@ class StimulusResponses(Result):
             for row in self.effective
         )
         columns = {"periods": np.fromiter(per_unit, object, len(self.unit_ids))}
-        return results.unit_table(list(self.unit_ids), columns, {})["periods"]
+        return self._unit_table(columns)["periods"]
 
     def to_dataframe(self) -> pd.DataFrame:
         """One row per unit and stimulus, in hertz."""
         cells = {"response": self.responses, "p_value": self.p_values, "effective": self.effective}
-        return results.long_table(
-            self.unit_ids, {"stimulus": self.stimuli}, cells, self.annotations
-        )
+        return self._long_table({"stimulus": self.stimuli}, cells)
 
     def plot(self, unit: Any = None, *, row: int | None = None, ax: Any = None) -> Any:
         """Draw one unit's responses and their errors, by id or by row. Returns the axes."""

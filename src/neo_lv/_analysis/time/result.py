@@ -11,14 +11,13 @@ import pandas as pd
 from scipy import special
 
 from neo_lv._analysis import results
-from neo_lv._analysis.results import Result, with_units
+from neo_lv._analysis.results import UnitResult, with_units
 from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._core.time import alignment
-from neo_lv._errors import NeoLVError, counted
-from neo_lv._sources.opening import open_recording
-from neo_lv._sources.recording import Recording
+from neo_lv._errors import NeoLVError, collected_warnings, counted
+from neo_lv._sources.opening import ClosedFile
 from neo_lv._sources.trials import find_trials
-from neo_lv._tables.matching import unit_groups
+from neo_lv._tables.table import ResultTable
 
 if TYPE_CHECKING:
     import neo
@@ -30,7 +29,7 @@ def _none() -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TimeResolved(Result):
+class TimeResolved(UnitResult):
     """Irregularity in time. Arrays are units x bins unless said otherwise."""
 
     values: Floats
@@ -76,7 +75,9 @@ class TimeResolved(Result):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_source": self._source if isinstance(self._source, str) else None}
+        return vars(self) | {
+            "_source": self._source if isinstance(self._source, ClosedFile) else None
+        }
 
     @property
     def p_change(self) -> Floats:
@@ -97,7 +98,7 @@ class TimeResolved(Result):
         )
         columns = {name: values for name in names if len(values := getattr(self, name))}
         columns["n_pairs"] = self.n_pairs.sum(axis=1)
-        return results.unit_table(list(self.unit_ids), columns, dict(self.annotations))
+        return self._unit_table(columns)
 
     def _glance(self) -> pd.DataFrame:
         return self.summary()
@@ -109,7 +110,7 @@ class TimeResolved(Result):
         """
         level = (1 + self.annotations["confidence_level"]) / 2
         tables = []
-        for group, rows in unit_groups(by, self.unit_ids).items():
+        for group, rows in ResultTable.of(self.units).groups(by).items():
             values = pd.DataFrame(self.values[rows])
             mean, count = values.mean(), values.count()
             reach = special.stdtrit(count - 1, level) * values.sem()
@@ -129,7 +130,7 @@ class TimeResolved(Result):
         names = ("ci_low", "ci_high", "n_pairs", "n_trials", "rate", "mean_isi")
         cells = {self.annotations["measure"]: self.values, "p_value": self.p_values}
         cells |= {name: getattr(self, name) for name in names}
-        return results.long_table(self.unit_ids, {"time": self.times}, cells, self.annotations)
+        return self._long_table({"time": self.times}, cells)
 
     def to_neo(self) -> neo.AnalogSignal:
         """The values as a signal with one channel per unit, sampled at the bin centres."""
@@ -157,25 +158,24 @@ class TimeResolved(Result):
         return time_course(self, row, self._raster(row), ax)
 
     def _raster(self, row: int) -> tuple[Ints, Floats] | None:
-        a = self.annotations
-        reading = {name: a[name] for name in ("unsorted", "time_unit", "keep_invalid", "table")}
-        reading["min_interval"] = a.get("min_interval", 0)  # Release 0.1.0 did not store it.
-        is_open = isinstance(self._source, Recording)
-        with (
-            contextlib.suppress(NeoLVError),
-            contextlib.nullcontext(self._source)
-            if is_open
-            else open_recording(self._source, **reading) as recording,
-        ):
-            if a["events"] is None:
-                trials = find_trials(recording, None, a["trials"])
+        """None if the same spikes can no longer be had."""
+        if self._source is None:
+            return None
+        with contextlib.ExitStack() as stack, contextlib.suppress(NeoLVError), collected_warnings():
+            recording = self._source
+            if isinstance(recording, ClosedFile):
+                recording = stack.enter_context(recording.open())
+            if self.annotations["events"] is None:
+                trials = find_trials(recording, None, self.annotations["trials"])
             else:
                 trials = find_trials(recording, self.events)
-            ids = results.unit_ids(trials.recording)
-            if ids != self.unit_ids and a.get("where") and ids.count(self.unit_ids[row]) == 1:
-                ids, row = self.unit_ids, ids.index(self.unit_ids[row])
-            if ids == self.unit_ids:
-                return trials.align(row, trials.recording.train(row), bins_of(a)).raster()
+            if results.unit_ids(trials.recording) != self.unit_ids:
+                return None
+            aligned = trials.align(row, trials.recording.train(row), bins_of(self.annotations))
+            # What was stored does not keep its periods, and the spikes may have changed since.
+            n_spikes = self.rate.magnitude[row] * self.n_trials[row] * aligned.bins.size
+            if np.allclose(aligned.counts.sum(axis=0), np.nan_to_num(n_spikes)):
+                return aligned.raster()
         return None
 
 

@@ -8,29 +8,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neo_lv._analysis.measures.measure import measure_settings, rows_step
-from neo_lv._analysis.measures.sequences import (
-    is_sequence_table,
-    nested_sequences,
-    protocol_name,
-    protocol_of,
-    sequences,
-)
-from neo_lv._analysis.results import Rows, unit_table
-from neo_lv._core.arrays import Floats, Ints, Seed
-from neo_lv._core.measures import uncut
-from neo_lv._core.measures.catalog import MEASURES, chosen
+from neo_lv._analysis.measures.sequences import nested_sequences, sequences
+from neo_lv._core.arrays import Bools, Floats, Seed
+from neo_lv._core.measures.catalog import chosen
+from neo_lv._core.trains.sequences import protocol_name
 from neo_lv._core.types.firing_types import MIN_PAIRS, UNCLASSIFIED, Model, fitted_rule, model_rule
 from neo_lv._errors import InputError, NoColumnError
 from neo_lv._sources.recording import Recording, Step, together
+from neo_lv._sources.stale_columns import our_stamp
 from neo_lv._tables import choosing
 from neo_lv._tables.choosing import columns_of, described
-from neo_lv._tables.matching import flagged, groups_of, numeric_column, table_column
+from neo_lv._tables.grouping import all_given, rows_by_label
+from neo_lv._tables.table import ResultTable
 from neo_lv._types import Time
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TYPE_COLUMNS = ("firing_type", "firing_type_confidence")
+COUNT_COLUMNS = ("n_isi", "n_pairs", "isi_flags")
 
 
 def classify(
@@ -54,7 +50,7 @@ def classify(
     Parameters
     ----------
     measured
-        A table from `measure` or `sequences`. With `protocol`, a source will do.
+        A table from `measure`, `sequences` or `windows`. With `protocol`, a source will do.
     model
         Use this mixture's own cutoffs, and fit nothing: a `Mixture`, the path of a saved one,
         ``"medial frontal"``, ``"prefrontal"`` or ``"area TE"``. ``"published"`` uses 0.59 and
@@ -67,6 +63,8 @@ def classify(
     protocol
         ``"shinomoto2003"`` fits to sequences and types a unit by their mean;
         ``"shinomoto2005"`` fits to, and types by, the median of a unit's first 30.
+    rng
+        A seed or generator, for the starts of the fit and its resamples.
 
     Returns
     -------
@@ -82,46 +80,43 @@ def classify(
     >>> classify(neo_lv.measure(trains))["firing_type"].tolist()
     ['quasi-regular', 'likely random', 'clumpy-bursty']
     """
-    given = None if model is None else model_rule(model)
-    if given and fit_on is not None:
-        raise InputError(
-            "fit_on chooses units for a fit, and model= fits nothing. Use one of them."
-        )
-    if protocol is not None and not hasattr(measured, "columns"):
-        measured = sequences(
-            measured, protocol=protocol, columns=[*_names(by), *columns_of(fit_on, "fit_on")]
-        )
-    elif protocol is not None and measured.attrs.get("protocol") != protocol_name(protocol):
-        raise InputError(
-            f"This table was not cut by {protocol}. Pass the source, or the table from "
-            f"sequences(source, protocol={protocol!r})."
-        )
-    values = numeric_column(measured, "lv", "classify")
-    has_sequences = is_sequence_table(measured)
-    units = _per_unit(measured) if has_sequences else measured.copy()
-    lv, lv_se = uncut.best_lv(
-        _typable_lv(units), _optional(units, "lv_se", np.nan), _optional(units, "lv_uncut", np.nan)
-    )
-    in_fit = ~np.isnan(lv) & _mask(units, fit_on) & ~flagged(units, "double_counts")
-    # Under the 2003 protocol each sequence is a value of the fit; else each unit is.
-    if has_sequences and protocol_of(measured).fits_sequences:
-        owners = measured["row"].to_numpy()
-    else:
-        values, owners = lv, np.arange(len(lv))
+    from neo_lv._tables.stretches import protocol_name_of, protocol_of, summarized
 
-    types, confidence = np.full(len(lv), UNCLASSIFIED, object), np.full(len(lv), np.nan)
-    typing = []
-    for label, rows in _groups(units, by).items():
-        members = rows[in_fit[rows]]
-        sample = members if values is lv else np.isin(owners, members)
-        rule = given or fitted_rule(values[sample], owners[sample], rng)
-        types[rows], confidence[rows] = rule.apply(lv[rows], lv_se[rows])
-        typing.append(
-            {"group": label, "n_fitted": 0 if given else len(owners[sample]), **rule.to_dict()}
+    _check_typing(model, fit_on)
+    if protocol is not None and not _is_result_table(measured):
+        columns = [*_names(by), *columns_of(fit_on, "fit_on")]
+        measured = sequences(measured, protocol=protocol, columns=columns)
+    table = ResultTable.of(measured)
+    cut_by = protocol_name_of(table) if table.kind.is_stretch else None
+    if protocol is not None and cut_by != protocol_name(protocol):
+        raise InputError(
+            f"This is no table of sequences that were cut by {protocol}. Pass the source, or the "
+            f"table from sequences(source, protocol={protocol!r})."
         )
-    units["firing_type"], units["firing_type_confidence"] = types, confidence
-    units.attrs |= {"by": _described(by), "fit_on": described(fit_on), "typing": typing}
-    return units
+
+    fitted_values = None
+    if table.kind.is_stretch:
+        rows, owners = summarized(table)
+        if protocol_of(table).fits_sequences:
+            fitted_values = table.numbers("lv", "classify"), owners
+    else:
+        table.check_rows_are_units()
+        # The types are about to be those of lv, and no longer those of an earlier protocol.
+        rows = measured.drop(columns="lv_sequences", errors="ignore")
+        rows.attrs = {key: value for key, value in table.attrs.items() if key != "protocol"}
+
+    units = ResultTable.of(rows)
+    labels = None if by is None else units.values(by, "by")
+    types, typing = _typed(units, labels, _mask(units, fit_on), model, rng, fitted_values)
+    if labels is not None and not isinstance(by, str):  # No column says who was in which fit.
+        for fit, members in zip(
+            typing, rows_by_label(all_given(labels), "by").values(), strict=True
+        ):
+            fit["ids"] = np.asarray(units.ids, object)[members].tolist()
+    for name, values in types.items():
+        rows[name] = values
+    rows.attrs |= {"by": _described(by), "fit_on": described(fit_on), "typing": typing}
+    return rows
 
 
 def with_lv(measures: Any) -> list[str]:
@@ -138,101 +133,132 @@ def typed_step(
     columns: Sequence[str] = (),
     ddof: int = 1,
     R: Time = 0.005,
-    **typing: Any,
-) -> Step[Rows]:
-    """Whole-train measures, with types from `classify(**typing)`, by a protocol if one is named."""
-    by, fit_on, names = typing.pop("by", None), typing.pop("fit_on", None), with_lv(measures)
+    model: Model = None,
+    by: Any = None,
+    fit_on: Any = None,
+    rng: Seed = None,
+) -> Step[ResultTable]:
+    """Whole-train measures with their types, by a protocol if one is named."""
+    _check_typing(model, fit_on)
+    names = with_lv(measures)
     columns = list(dict.fromkeys([*columns, *_names(by)]))
-    labels = None if by is None else recording.per_unit(by, "by")
-    facts = {}
-    for name in columns_of(fit_on, "fit_on"):
-        try:
-            facts[name] = recording.column(name)
-        except NoColumnError:  # It may be one of those that we are about to measure.
-            if name not in (*names, "n_isi", "n_pairs", "isi_flags"):
-                raise
-    marks = (
-        fit_on if fit_on is None or columns_of(fit_on, "") else recording.per_unit(fit_on, "fit_on")
-    )
+    labels = None if by is None else recording.matched(by, "by").values
+    facts = _facts(recording, columns_of(fit_on, "fit_on"), [*names, *COUNT_COLUMNS])
+    marks = fit_on
+    if fit_on is not None and choosing.conditions_of(fit_on, "fit_on") is None:
+        marks = recording.matched(fit_on, "fit_on").values
     steps: list[Step] = [rows_step(recording, names, measure_settings(ddof, R), columns)]
     if protocol is not None:
         steps.append(nested_sequences(recording, protocol=protocol, measures="lv"))
 
-    def assemble(tables: list[Any]) -> Rows:
-        rows = tables[0]
-        rows.columns = {"source_" * (k in TYPE_COLUMNS) + k: v for k, v in rows.columns.items()}
-        mask = None if marks is None else _mask(Rows(rows.index, rows.columns | facts, {}), marks)
-        typed = classify(tables[-1], by=labels, fit_on=mask, **typing)
+    def assemble(tables: list[Any]) -> ResultTable:
+        units = tables[0]
+        found = {_not_a_type(name): values for name, values in units.columns.items()}
+        mask = _mask(ResultTable.of_units(units.ids, found | facts, {}), marks)
+        attrs = units.attrs | recording.parameters([*columns, *facts])
         if protocol is None:
-            rows = typed
+            types, typing = _typed(units, labels, mask, model, rng)
         else:
-            rows["lv_sequences"] = typed["lv"].to_numpy()
-            for name in ("n_sequences", *TYPE_COLUMNS):
-                rows[name] = typed[name].to_numpy()
-            rows.attrs |= {key: typed.attrs[key] for key in ("typing", "protocol")}
-        rows.attrs |= recording.parameters([*columns, *facts])
-        rows.attrs |= {"by": _described(by), "fit_on": described(fit_on)}
-        return rows
+            rows = classify(tables[1], by=labels, fit_on=mask, model=model, rng=rng)
+            types = {"lv_sequences": rows["lv"].to_numpy()}
+            types |= {name: rows[name].to_numpy() for name in ("n_sequences", *TYPE_COLUMNS)}
+            typing = rows.attrs["typing"]
+            attrs["protocol"] = protocol_name(protocol)
+        attrs |= {"by": _described(by), "fit_on": described(fit_on), "typing": typing}
+        return ResultTable.of_units(units.ids, found | types, attrs)
 
     return together(*steps).then(assemble)
 
 
-def _names(*arguments: Any) -> list[str]:
-    return [argument for argument in arguments if isinstance(argument, str)]
+def _typed(
+    units: ResultTable,
+    labels: np.ndarray | None,
+    is_chosen: Bools,
+    model: Model,
+    rng: Seed,
+    fitted_values: tuple[Floats, np.ndarray] | None = None,
+) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
+    """The columns of types, and a record of each group's rule.
+
+    A mixture is fitted to the units' LVs, or else to `fitted_values`, which come with the unit
+    that each is of.
+    """
+    lv, lv_se = _typable_lv(units)
+    values, owners = fitted_values or (lv, np.arange(len(lv)))
+    in_fit = ~np.isnan(lv) & is_chosen & ~units.flagged("double_counts")
+    given_rule = None if model is None else model_rule(model)
+    groups = {None: np.arange(len(units))}
+    if labels is not None:
+        groups = rows_by_label(all_given(labels), "by")
+
+    types = np.full(len(lv), UNCLASSIFIED, object)
+    confidence = np.full(len(lv), np.nan)
+    typing = []
+    for label, rows in groups.items():
+        members = rows[in_fit[rows]]
+        sample = np.flatnonzero(np.isin(owners, members)) if fitted_values else members
+        rule = given_rule or fitted_rule(values[sample], owners[sample], rng)
+        types[rows], confidence[rows] = rule.apply(lv[rows], lv_se[rows])
+        n_fitted = 0 if given_rule else len(sample)
+        typing.append({"group": label, "n_fitted": n_fitted, **rule.to_dict()})
+    return {"firing_type": types, "firing_type_confidence": confidence}, typing
 
 
-def _described(argument: Any) -> str | None:
-    return argument if argument is None or isinstance(argument, str) else "given per unit"
-
-
-def _optional(table: pd.DataFrame, name: str, default: Any) -> Floats:
-    if name in table.columns:
-        return numeric_column(table, name, name)
-    return np.broadcast_to(default, len(table))
-
-
-def _typable_lv(units: pd.DataFrame) -> Floats:
-    lv = numeric_column(units, "lv", "lv")
-    if ((lv < 0) | (lv > 3 + 1e-9)).any():
+def _typable_lv(units: ResultTable) -> tuple[Floats, Floats]:
+    """LV and its error; NaN for a unit that is too short."""
+    plain_lv = units.numbers("lv", "classify")
+    if ((plain_lv < 0) | (plain_lv > 3 + 1e-9)).any():
         raise InputError(
             "LV lies between 0 and 3, and the table has values outside that, as unsorted spike "
             "times give. Compute it with neo_lv.measure."
         )
-    n_pairs = _optional(units, "n_pairs", _optional(units, "n_isi", np.inf) - 1)
-    return np.where(n_pairs >= MIN_PAIRS, lv, np.nan)
+    lv, lv_se = units.best_lv()
+    n_pairs = units.optional("n_pairs", units.optional("n_isi", np.inf) - 1)
+    return np.where(n_pairs >= MIN_PAIRS, lv, np.nan), lv_se
 
 
-def _mask(units: Any, fit_on: Any) -> Any:
+def _check_typing(model: Model, fit_on: Any) -> None:
+    if model is None:
+        return
+    model_rule(model)
+    if fit_on is not None:
+        raise InputError(
+            "fit_on chooses units for a fit, and model= fits nothing. Use one of them."
+        )
+
+
+def _is_result_table(given: Any) -> bool:
+    """A DataFrame may also be a source, with a row for each spike."""
+    return "lv" in getattr(given, "columns", ())
+
+
+def _facts(recording: Recording, names: list[str], measured: list[str]) -> dict[str, np.ndarray]:
+    """These columns of the source, but for those that are about to be measured anew."""
+    facts = {}
+    for name in names:
+        if name in measured and our_stamp(recording.source, name):
+            continue
+        try:
+            facts[name] = recording.column(name)
+        except NoColumnError:
+            if name not in measured:
+                raise
+    return facts
+
+
+def _mask(units: ResultTable, fit_on: Any) -> Bools:
     if fit_on is None:
-        return True
-    return choosing.chosen(
-        fit_on, lambda name: table_column(units, name, "fit_on"), units.index, "fit_on"
-    )
+        return np.ones(len(units), bool)
+    return choosing.chosen(fit_on, lambda given: units.values(given, "fit_on"), "fit_on")
 
 
-def _groups(units: pd.DataFrame, by: Any) -> dict[Any, Ints]:
-    return (
-        {None: np.arange(len(units))}
-        if by is None
-        else groups_of(table_column(units, by, "by"), "by")
-    )
+def _not_a_type(name: str) -> str:
+    return f"source_{name}" if name in TYPE_COLUMNS else name
 
 
-def _per_unit(table: pd.DataFrame) -> pd.DataFrame:
-    """One row per unit from its sequences. A unit with none keeps its row."""
-    attrs, summary = dict(table.attrs), protocol_of(table).summary
-    ids = attrs.pop("unit_ids", None)
-    if ids is None:
-        raise InputError("This table of sequences has lost its .attrs. Pass it as it was returned.")
-    grouped, rows = table.drop(columns="sequence").groupby("row"), range(len(ids))
-    units = grouped.first()
-    for name in units.columns.intersection(list(MEASURES)):
-        units[name] = grouped[name].agg(summary)
-    counts = grouped[["n_isi", "n_pairs"]].sum().assign(n_sequences=grouped.size())
-    # A few sequences can agree by chance, so their own errors set a floor.
-    floor = np.sqrt((table["lv_se"] ** 2).groupby(table["row"]).sum()) / grouped.size()
-    error = np.fmax(grouped["lv"].sem(), floor)
-    # The median of a normal sample is sqrt(pi / 2) times less certain than its mean.
-    units["lv_se"] = error * (np.sqrt(np.pi / 2) if summary == "median" else 1)
-    units = units.reindex(rows).assign(**counts.reindex(rows, fill_value=0))
-    return unit_table(ids, {name: units[name].to_numpy() for name in units.columns}, attrs)
+def _names(argument: Any) -> list[str]:
+    return [argument] if isinstance(argument, str) else []
+
+
+def _described(argument: Any) -> str | None:
+    return argument if argument is None or isinstance(argument, str) else "given per unit"

@@ -278,6 +278,10 @@ class Calculator:
         self._direct = [m.from_train for m in measures if m.from_train]
         self._lv_only = all(m.from_sums in (None, _lv, _lv_se) for m in measures)
 
+    @property
+    def n_gathered(self) -> int:
+        return len(self._sums._fields) + len(self._direct)
+
     def gather(self, train: "Train") -> tuple[float, ...]:
         return (*self._sums_of(train, self._lv_only), *[f(train) for f in self._direct])
 
@@ -299,7 +303,7 @@ class Calculator:
 
     def columns(self, gathered: Any) -> dict[str, np.ndarray]:
         n_sums = len(self._sums._fields)
-        table = np.array(gathered, np.float64).reshape(-1, n_sums + len(self._direct)).T
+        table = np.array(gathered, np.float64).reshape(-1, self.n_gathered).T
         sums, direct = self._sums(*table[:n_sums]), iter(table[n_sums:])
         columns: dict[str, Any] = {
             m.name: (m.from_sums(sums, self._settings) if m.from_sums else 0)

@@ -40,7 +40,8 @@ FLAGS = {
     "twice. That raises LV, so these units are left out of the fit of cutoffs. "
     "Drop the second spikes with min_interval=0.0005 (--min-interval)",
     "short_runs": "the observed periods are too short for the longer intervals, which biases lv, "
-    "and cv and the other measures too. lv_uncut allows for that, and the firing type follows it",
+    "and cv and the other measures too. lv_uncut allows for that, and types, tests and "
+    "figures follow it",
     "not_selected": "the units were not among those chosen with where=, so were not measured",
 }
 
@@ -58,6 +59,10 @@ class Train(NamedTuple):
     @property
     def parts(self) -> Sequence["Train"]:
         return self.segments or (self,)
+
+    @property
+    def n_intervals(self) -> int:
+        return len(self.times) - len(self.bounds) + 1
 
     def time_in_runs(self) -> float:
         """The sum of all intervals."""

@@ -2,14 +2,33 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from neo_lv._core.arrays import EDGE, Floats, Ints, Seed, generator
 from neo_lv._core.trains import periods
-from neo_lv._core.trains.cleaning import Train
-from neo_lv._errors import InputError
+from neo_lv._core.trains.cleaning import Train, merged
+from neo_lv._errors import InputError, check_choice
+
+
+class Protocol(NamedTuple):
+    is_central: bool = False  # One sequence from the middle of each trial.
+    n_sequences: int | None = None  # Exactly this many per unit, or the unit is left out.
+    summary: str = "mean"  # What stands for the unit.
+    fits_sequences: bool = False  # Whether the mixture is fitted to sequences rather than units.
+
+
+PROTOCOLS = {
+    "shinomoto2003": Protocol(is_central=True, fits_sequences=True),
+    "shinomoto2005": Protocol(n_sequences=30, summary="median"),
+}
+
+
+def protocol_name(protocol: Any) -> str:
+    name = f"shinomoto{protocol}" if protocol in ("2003", "2005", 2003, 2005) else protocol
+    check_choice("protocol", name, PROTOCOLS)
+    return name
 
 
 def consecutive(train: Train, length: int) -> Iterator[Train]:
@@ -20,11 +39,22 @@ def consecutive(train: Train, length: int) -> Iterator[Train]:
 
 
 def opening(train: Train, length: int) -> Train:
-    """The train's first intervals, in as many runs as it takes; none if it has too few."""
-    ends = np.flatnonzero(~np.isnan(train.gaps())) + 2
-    n = ends[length - 1] if len(ends) >= length else 0
-    bounds = np.r_[train.bounds[train.bounds < n], n]
-    return Train(train.times[:n], bounds, periods.ALWAYS)
+    """The train as observed until its first so many intervals; nothing if it has too few."""
+    if train.n_intervals < length:
+        return Train(train.times[:0], np.zeros(1, np.int64), train.observed[:0])
+    taken = []
+    for part in train.parts:
+        if part.n_intervals >= length:
+            break
+        taken.append(part)
+        length -= part.n_intervals
+    n_spikes = np.flatnonzero(~np.isnan(part.gaps()))[length - 1] + 2
+    times = part.times[:n_spikes]
+    bounds = np.r_[part.bounds[part.bounds < n_spikes], n_spikes]
+    observed = periods.intersection(part.observed, np.array([[-np.inf, times.max()]]))
+    if part.observed is periods.ALWAYS:
+        observed = periods.ALWAYS
+    return merged([*taken, Train(times, bounds, observed, part.flags)])
 
 
 def central(train: Train, length: int, trials: Floats) -> Iterator[Train]:
@@ -46,14 +76,22 @@ def central(train: Train, length: int, trials: Floats) -> Iterator[Train]:
         yield _sequence(spikes[start : start + length + 1])
 
 
+def is_random(pair: Any) -> bool:
+    return pair is None or (isinstance(pair, str) and pair == "random")
+
+
 def two_of_each(rows: Ints, numbers: Ints, pair: Any, rng: Seed) -> tuple[Ints, Ints]:
     """Places of two sequences of each unit that has them: the numbered pair, or two at random."""
-    if pair is None:
-        order = np.lexsort([generator(rng).random(len(rows)), rows])
+    if is_random(pair):
+        lots = np.empty(len(rows))  # Dealt in a fixed order, so that sorting the table is harmless.
+        lots[np.lexsort([numbers, rows])] = generator(rng).random(len(rows))
+        order = np.lexsort([lots, rows])
         _, starts, counts = np.unique(rows[order], return_index=True, return_counts=True)
         return order[starts[counts > 1]], order[starts[counts > 1] + 1]
     if np.shape(pair) != (2,) or pair[0] == pair[1]:
-        raise InputError(f"pair must be two different sequence numbers, as (0, 14); got {pair!r}.")
+        raise InputError(
+            f"pair must be 'random', or two different numbers such as (0, 14); got {pair!r}."
+        )
     first, second = (np.flatnonzero(numbers == number) for number in pair)
     _, i, j = np.intersect1d(rows[first], rows[second], return_indices=True)
     return first[i], second[j]

@@ -12,26 +12,31 @@ from neo_lv._nwb.node import Node
 from neo_lv._nwb.tables import Table
 from neo_lv._plumbing.quantity import seconds
 from neo_lv._sources.source import is_a
+from neo_lv._tables.matching import Keys, keys_of
 
 
 class Found(NamedTuple):
     times: Floats
+    keys: Keys
     table: Table | None = None
     label: str | None = None
 
 
 def find_events(events: Any, root: Node | None, relative_to: str | None) -> Found:
-    if (named := _named_column(root, events)) is not None:
+    named = _named_column(root, events)
+    if named is not None:
         table, column = named
         label = f"{table.node.path}/{column}".removeprefix("/intervals").lstrip("/")
-        return Found(_table_events(table, column, relative_to), table, label)
+        keys = Keys("trial", len(table), table.ids, rising_is_in_order=True)
+        return Found(_table_events(table, column, relative_to), keys, table, label)
     if relative_to is not None:
         raise InputError("relative_to names a column, so events must be an NWB column too.")
     events = events.load() if hasattr(events, "proxy_for") else events
     times = seconds(events.t if hasattr(events, "time_support") else events, "events")
     if times.ndim > 1:
         raise InputError(f"events must be one time per trial; got the shape {times.shape}.")
-    return Found(np.atleast_1d(times))
+    times = np.atleast_1d(times)
+    return Found(times, keys_of(events if hasattr(events, "reindex") else times, "trial"))
 
 
 def _named_column(root: Node | None, events: Any) -> tuple[Table, str] | None:
