@@ -151,3 +151,53 @@ def test_burstiness_and_the_burst_index_by_hand():
     sd, mean = np.diff(times).std(), np.diff(times).mean()
     assert row.iloc[0, :2].tolist() == pytest.approx([(sd - mean) / (sd + mean), 5 / 7])
     assert row.iloc[1, :2].isna().all()
+
+
+def test_the_default_has_the_rate_and_keeps_a_carried_one(trains, tmp_path):
+    import neo
+    from nwb_files import make_file
+
+    for start, source in (
+        (None, trains),
+        (0, [neo.SpikeTrain(t, units="s", t_stop=99) for t in trains]),
+    ):
+        expected = [(len(t) - 1) / np.ptp(t) if start is None else len(t) / 99 for t in trains]
+        assert neo_lv.measure(source)["firing_rate"].tolist() == pytest.approx(expected)
+    path = make_file(tmp_path / "a.nwb", trains, firing_rate=[1.0, 2.0, 3.0])
+    assert neo_lv.measure(path, columns="firing_rate")["firing_rate"].tolist() == [1, 2, 3]
+    assert "firing_rate" not in neo_lv.annotate(path)
+
+
+@pytest.mark.parametrize("holes", [[2000], [100], [300, 500, 400]])
+def test_a_hole_in_the_recording_is_flagged(holes, rng):
+    gaps = rng.exponential(0.1, (3, 20_000))
+    gaps[:, 3000 * np.arange(1, len(holes) + 1)] = holes
+    trains = list(gaps.cumsum(axis=1))
+    with pytest.warns(neo_lv.NeoLVWarning, match="long_silence in 3 of 3"):
+        assert set(neo_lv.measure(trains)["isi_flags"]) == {"long_silence"}
+    with pytest.warns(neo_lv.NeoLVWarning, match="long_silence"):
+        neo_lv.lv(trains[0])
+    assert set(neo_lv.measure(trains, intervals=(0, 250))["isi_flags"]) == {""}
+
+
+def test_units_that_fall_silent_by_nature_are_not_flagged(data):
+    retina = dict(np.load(data / "uncut" / "retina.npz"))
+    assert max(np.diff(times).max() for times in retina.values()) > 120
+    assert set(neo_lv.measure(retina)["isi_flags"]) == {""}
+
+
+@pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
+def test_where_lv_uncut_cannot_make_up_for_short_runs_a_flag_says_so(rng):
+    import hard_trains
+
+    time = np.arange(0, 1000, 0.001)
+    phasic = hard_trains.at_rate(
+        rng, 0.2 + 30 * np.exp(-((time % 2 - 0.3) ** 2) / 0.0128), 0.001, 4
+    )
+    units = [phasic, hard_trains.gamma(0.5)(rng, 1, 1000), hard_trains.bursting(rng, 6, 1000)]
+    flags = neo_lv.measure(units, intervals=hard_trains.pieces(1000, 1))["isi_flags"]
+    assert flags.tolist() == [
+        "short_runs locked_to_trials",
+        "short_runs mostly_filled_in",
+        "short_runs",
+    ]

@@ -36,9 +36,10 @@ class Step(NamedTuple, Generic[T]):
 
     visit: Callable[[int, Train], Any]
     assemble: Callable[[list[Any], list[Flags]], T]
-    # Visits many units at once, before cleaning, and gives None for those that need it after all.
+    # Visits many units at once, by their times and observed period, before any cleaning. It gives
+    # None for those that need that after all.
     # Where the visit is as quick as reading the spikes, that halves the time.
-    shortcut: Callable[[list[Floats]], list[Any]] | None = None
+    shortcut: Callable[[list[Floats], list[Floats]], list[Any]] | None = None
 
     def then(self, finish: Callable[[T], U]) -> "Step[U]":
         return Step(self.visit, lambda *found: finish(self.assemble(*found)), self.shortcut)
@@ -136,8 +137,8 @@ class Recording:
         def work(batch: list[tuple[int, Sequence[Piece]]]) -> list[tuple[Any, Flags]]:
             done, quick = [], self._by_shortcut(step, batch)
             for row, pieces in batch:
-                if watch.is_content and (found := quick.get(row)) is not None:
-                    done.append((found, pieces[0].flags))
+                if watch.is_content and quick.get(row) is not None:
+                    done.append((quick[row], pieces[0].flags))
                     continue
                 train = self._train(row, pieces)
                 watch.note(pieces, train)
@@ -153,8 +154,13 @@ class Recording:
     def _by_shortcut(self, step: Step, batch: list[tuple[int, Sequence[Piece]]]) -> dict[int, Any]:
         if not step.shortcut or self.intervals is not periods.ALWAYS or self.options.min_interval:
             return {}
-        plain = {row: p[0].times for row, p in batch if len(p) == 1 and _is_plain(p[0])}
-        return dict(zip(plain, step.shortcut(list(plain.values())), strict=True)) if plain else {}
+        plain = {row: own[0] for row, own in batch if len(own) == 1 and _is_plain(own[0])}
+        if not plain:
+            return {}
+        found = step.shortcut(
+            [p.times for p in plain.values()], [p.observed for p in plain.values()]
+        )
+        return dict(zip(plain, found, strict=True))
 
     def train(self, row: int) -> Train:
         """One unit, without warnings."""

@@ -12,7 +12,7 @@ from neo_lv._core.measures.interval_sums import (
     block_variance,
     sums_of,
 )
-from neo_lv._core.trains import cleaning, double_counts, periods
+from neo_lv._core.trains import cleaning, periods, screening
 from neo_lv._core.types.firing_types import MIN_PAIRS, Model, model_rule
 from neo_lv._plumbing.quantity import seconds
 from neo_lv._sources.input_warnings import flag_words
@@ -48,7 +48,7 @@ class OnlineTyper:
         # What the recent spikes gave on their own has been counted before.
         for sign, spikes in ((-1, self._recent), (1, stream)):
             train, steps = cleaning.cut(spikes, periods.ALWAYS)
-            self._sums += sign * np.array(sums_of(train))
+            self._sums += sign * np.array(sums_of(train.times, train.bounds))
             self._steps += sign * np.array(steps)
         self._extend_blocks(train, n_known)
         last_run = train.times[train.bounds[-2:][0] :]
@@ -84,9 +84,7 @@ class OnlineTyper:
     def flags(self) -> str:
         """What was wrong with the spike times, as in ``isi_flags``."""
         steps, s = cleaning.Steps(*self._steps), Sums(*self._sums)
-        is_doubled = not steps.unordered and double_counts.is_doubled(
-            s.n_isi, s.n_too_soon, s.n_soon
-        )
+        is_doubled = not steps.unordered and screening.is_doubled(s.n_isi, s.n_too_soon, s.n_soon)
         return flag_words(frozenset([*steps.flags(), *["double_counts"] * is_doubled]))
 
     def __repr__(self) -> str:

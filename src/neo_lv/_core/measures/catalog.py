@@ -1,5 +1,6 @@
 """Every measure, declared once. Columns, descriptions, help and the manual's table follow."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -86,7 +87,8 @@ def _si(train: "Train") -> float:
 def _gamma_shape(train: "Train") -> float:
     from scipy import optimize, special
 
-    if not (si := _si(train)) > 1e-9:  # Too short, or as regular as a clock.
+    si = _si(train)
+    if not si > 1e-9:  # Too short, or as regular as a clock.
         return np.nan
 
     def excess(k: float) -> float:
@@ -101,7 +103,8 @@ def _burstiness(s: "Sums", _: Settings) -> Floats:
 
 
 def _burst_index(train: "Train") -> float:
-    is_short = (gaps := train.gaps()) < 0.006 - EDGE
+    gaps = train.gaps()
+    is_short = gaps < 0.006 - EDGE
     return np.nan if np.isnan(gaps).all() else float(np.mean(is_short | np.roll(is_short, 1)))
 
 
@@ -111,6 +114,12 @@ def _is_clockwork(intervals: Floats) -> bool:
 
 
 def firing_rate(train: "Train") -> float:
+    if not train.flags & {"steps_back", "non_finite"}:  # Then its parts need no look of their own.
+        is_limit = np.isfinite(train.observed)
+        if is_limit.all():
+            return _rate(len(train.times), np.diff(train.observed).sum())
+        if not is_limit.any():
+            return _rate(train.n_intervals, train.time_in_runs())
     spikes, seconds = 0, 0.0
     for part in train.parts:
         observed = np.diff(periods.bounded(part.observed, part.times)).sum()
@@ -124,7 +133,20 @@ def firing_rate(train: "Train") -> float:
         else:
             open_ended = np.isinf(part.observed).sum() == 2
             spikes, seconds = spikes + max(len(part.times) - int(open_ended), 0), seconds + observed
-    return float(ratio(spikes, seconds))
+    return _rate(spikes, seconds)
+
+
+def _rate_of_run(times: Floats, observed: Floats) -> float:
+    """`firing_rate` of a train that is one run, in one period."""
+    start, stop = observed.item(0), observed.item(1)
+    n_spikes = len(times) - (math.isinf(start) and math.isinf(stop))
+    start = times.item(0) if math.isinf(start) else start
+    stop = times.item(-1) if math.isinf(stop) else stop
+    return _rate(n_spikes, stop - start)
+
+
+def _rate(n_spikes: int, seconds: float) -> float:
+    return float(n_spikes / seconds) if seconds > 0 else math.nan
 
 
 _OVER_PAIRS = "mean over pairs of neighbouring intervals (a, b) of "
@@ -248,6 +270,7 @@ MEASURES = {
 }
 WITH_LV = ("lv_se", "lv_uncut")
 DEFAULT_MEASURES = ("lv", *WITH_LV, "ir", "cv", "cv2", "lvr", "burst_fraction")
+WITH_RATE = (*DEFAULT_MEASURES, "firing_rate")
 
 
 def chosen(names: str | Iterable[str] | None) -> list[Measure]:
@@ -276,28 +299,33 @@ class Calculator:
         self._sums, self._sums_of = Sums, sums_of
         self._measures, self._settings = measures, settings
         self._direct = [m.from_train for m in measures if m.from_train]
-        self._lv_only = all(m.from_sums in (None, _lv, _lv_se) for m in measures)
+        self.lv_only = all(m.from_sums in (None, _lv, _lv_se) for m in measures)
 
     @property
     def n_gathered(self) -> int:
         return len(self._sums._fields) + len(self._direct)
 
     def gather(self, train: "Train") -> tuple[float, ...]:
-        return (*self._sums_of(train, self._lv_only), *[f(train) for f in self._direct])
+        sums = self._sums_of(train.times, train.bounds, self.lv_only)
+        return (*sums, *[function(train) for function in self._direct])
 
-    def gather_tidy(self, runs: list[Floats]) -> list[Any]:
-        """What `gather` gives for each of these single runs; None if one would earn a flag."""
+    def gather_tidy(self, runs: list[Floats], observed: list[Floats]) -> list[Any]:
+        """What `gather` gives for each of these single runs; None if one may earn a flag."""
         from neo_lv._core.measures.interval_sums import sums_of_runs
-        from neo_lv._core.trains.double_counts import is_doubled
+        from neo_lv._core.trains.screening import is_tidy
 
-        if self._direct != [uncut.shift]:  # Which is 0 for one run. Others need a `Train`.
+        if not set(self._direct) <= {uncut.shift, firing_rate}:  # Others need a `Train`.
             return [None] * len(runs)
-        found = sums_of_runs(runs, self._lv_only)
-        rows, s = np.hstack([found, np.zeros((len(runs), 1))]), self._sums(*found.T.tolist())
+        sums = sums_of_runs(runs, self.lv_only)
+        direct = np.zeros((len(runs), len(self._direct)))  # One run needs no shift.
+        if firing_rate in self._direct:
+            direct[:, self._direct.index(firing_rate)] = list(map(_rate_of_run, runs, observed))
+        s = self._sums(*sums.T.tolist())
+        tallies = zip(s.n_rising, s.n_too_soon, s.n_soon, s.has_hole, strict=True)
         return [
-            row if rising == n and not is_doubled(n, too_soon, soon) else None
-            for row, n, rising, too_soon, soon in zip(
-                rows, s.n_isi, s.n_rising, s.n_too_soon, s.n_soon, strict=True
+            row if is_tidy(n_intervals, tally) else None
+            for row, n_intervals, tally in zip(
+                np.hstack([sums, direct]), s.n_isi, tallies, strict=True
             )
         ]
 

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neo_lv._core.arrays import EDGE, Floats, Ints
-from neo_lv._core.trains.cleaning import Train
-from neo_lv._core.trains.double_counts import LIMITS, Limits, Tally
+from neo_lv._core.trains.screening import LIMITS, Limits, Tally
 from neo_lv._plumbing.compiled import kernel
+
+Counts = tuple[int, int, int]  # The first three of a `Tally`.
 
 BURST_INTERVAL = 0.005
 
@@ -18,6 +19,14 @@ _CHUNK = 192
 # a power of two, so that a train which is still growing can keep the same blocks by merging.
 MOST_BLOCKS = 20
 _RUNS_PER_CALL = 8  # Numba compiles anew for each length of a tuple.
+
+_SHORTEST_HOLE = 20.0  # Seconds.
+_SHARE_OF_HOLE = 0.02  # Of its run.
+_N_PROBES = 256  # Stretches of a run that are searched for one.
+# A unit that falls silent by its nature does so again and again, and a recording has few holes.
+_MOST_HOLES = 4
+_TIMES_OTHER_SILENCES = 20
+_FEWEST_INTERVALS_AROUND_HOLE = 100
 
 
 class Sums(NamedTuple):
@@ -37,15 +46,16 @@ class Sums(NamedTuple):
     ir: Any
     cv2: Any
     bursts: Any
-    n_rising: Any  # Intervals above 0: all, if the times were in order.
-    n_too_soon: Any  # Those under each of `doubles.LIMITS`.
+    n_rising: Any  # These are the fields of a `Tally`.
+    n_too_soon: Any
     n_soon: Any
+    has_hole: Any
 
 
-def sums_of(train: Train, lv_only: bool = False) -> tuple[float, ...]:
+def sums_of(times: Floats, bounds: Ints, lv_only: bool = False) -> tuple[float, ...]:
     """The fields of `Sums`, as a plain tuple. With `lv_only`, only those for LV and its error."""
     scratch = np.empty(_CHUNK + 1), np.zeros(MOST_BLOCKS)
-    return _sums(train.times, train.bounds, lv_only, LIMITS, *scratch)
+    return _sums(times, bounds, lv_only, LIMITS, *scratch)
 
 
 def sums_of_runs(runs: list[Floats], lv_only: bool) -> Floats:
@@ -166,7 +176,7 @@ def _sums(
         n_isi, n_pairs, n_neighbours, length, deviation2,
         lv, lv2, lv_neighbours, lv_ends, block_variance(blocks, int(n_pairs)),
         lv_per_length, ir, 2 * cv2, bursts,
-        float(tally[0]), float(tally[1]), float(tally[2]),
+        float(tally[0]), float(tally[1]), float(tally[2]), 1.0 * _has_hole(times, bounds),
     )  # fmt: skip
 
 
@@ -179,13 +189,57 @@ def lv_of_run(times: Floats, limits: Limits) -> tuple[float, Tally]:
         contrast = (a - b) / (a + b)
         total += contrast * contrast
         tally = _tallied(tally, b, limits)
-    return 3 * total / (len(times) - 2), tally
+    return 3 * total / (len(times) - 2), (*tally, _has_hole(times, (0, len(times))))
 
 
 @kernel()
-def _tallied(tally: Tally, interval: float, limits: Limits) -> Tally:
+def tally_of(times: Floats, bounds: Ints, limits: Limits) -> Tally:
+    tally = (0, 0, 0)
+    for run in range(len(bounds) - 1):
+        for i in range(bounds[run], bounds[run + 1] - 1):
+            tally = _tallied(tally, _interval(times, i), limits)
+    return (*tally, _has_hole(times, bounds))
+
+
+@kernel()
+def _tallied(tally: Counts, interval: float, limits: Limits) -> Counts:
     rising, too_soon, soon = tally
     return rising + (interval > 0), too_soon + (interval < limits[0]), soon + (interval < limits[1])
+
+
+@kernel()
+def _has_hole(times: Floats, bounds: Any) -> bool:
+    """Whether a long interval is far longer than the unit's own silences ever are."""
+    longest, n_intervals = 0.0, 0
+    for run in range(len(bounds) - 1):
+        longest = max(longest, _longest_if_long(times, bounds[run], bounds[run + 1]))
+        n_intervals += bounds[run + 1] - bounds[run] - 1
+    if longest == 0 or n_intervals < _FEWEST_INTERVALS_AROUND_HOLE:
+        return False
+    n_silences = 0
+    for run in range(len(bounds) - 1):
+        for i in range(bounds[run], bounds[run + 1] - 1):
+            n_silences += _interval(times, i) * _TIMES_OTHER_SILENCES >= longest
+            if n_silences > _MOST_HOLES:
+                return False
+    return True
+
+
+@kernel()
+def _longest_if_long(times: Floats, first: int, end: int) -> float:
+    """The longest interval of a run if it is long enough for a hole, and else 0.
+
+    Only a stretch that lasts so long can hold one, so most spikes need not be looked at.
+    """
+    least = max(_SHORTEST_HOLE, _SHARE_OF_HOLE * (times[end - 1] - times[first]))
+    stride = (end - first) // _N_PROBES + 1
+    longest = 0.0
+    for start in range(first, end - 1, stride):
+        stop = min(start + stride, end - 1)
+        if times[stop] - times[start] >= least:
+            for i in range(start, stop):
+                longest = max(longest, _interval(times, i))
+    return longest if longest >= least else 0.0
 
 
 @kernel()

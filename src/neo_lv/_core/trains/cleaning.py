@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 
 from neo_lv._core.arrays import EDGE, Floats, Ints
-from neo_lv._core.trains import double_counts, periods
+from neo_lv._core.measures.interval_sums import tally_of
+from neo_lv._core.trains import periods, screening
 from neo_lv._errors import InputError
 from neo_lv._plumbing.compiled import kernel
 
@@ -39,9 +40,17 @@ FLAGS = {
     "double_counts": "many spikes follow another within 0.6 ms, as when a sorter counts them "
     "twice. That raises LV, so these units are left out of the fit of cutoffs. "
     "Drop the second spikes with min_interval=0.0005 (--min-interval)",
+    "long_silence": "one interval is over 20 times as long as the unit's other pauses, as where "
+    "the recording has a hole that the file does not declare, or the unit was lost for a while. "
+    "It decides cv and the rate, but hardly moves lv. Leave it out with intervals=",
     "short_runs": "the observed periods are too short for the longer intervals, which biases lv, "
     "and cv and the other measures too. lv_uncut allows for that, and types, tests and "
     "figures follow it",
+    "mostly_filled_in": "the observed periods cut off over half of the pairs of intervals, so "
+    "lv_uncut rests mostly on what was filled in, and may be off by 0.1. Use longer periods",
+    "locked_to_trials": "the spikes crowd into one part of each observed period, so lv_uncut and "
+    "the firing type show that change of rate more than the unit's own irregularity. Use "
+    "time_resolved, whose default method allows for it",
     "not_selected": "the units were not among those chosen with where=, so were not measured",
 }
 
@@ -54,7 +63,7 @@ class Train(NamedTuple):
     observed: Floats
     flags: frozenset[str] = frozenset()
     segments: Sequence["Train"] = ()  # Where a unit comes in pieces, each on its own clock.
-    tally: double_counts.Tally | None = None  # If it was counted already.
+    tally: screening.Tally | None = None  # If it was counted already.
 
     @property
     def parts(self) -> Sequence["Train"]:
@@ -149,7 +158,8 @@ def clean(
     `is_whole` says that the times are a whole unit's, and not one trial's, which may begin at -1.
     """
     bounds = np.array([0, len(times)])
-    if is_run_if_rising(times, observed) and (tally := _tally_if_rising(times, bounds)):
+    tally = _tally_if_rising(times, bounds) if is_run_if_rising(times, observed) else None
+    if tally:
         train = Train(times, bounds, observed, tally=tally)
     elif is_whole and _has_untimed(times):
         train = _repaired(times[times != UNTIMED], observed, unsorted)
@@ -158,7 +168,7 @@ def clean(
         train = _repaired(times, observed, unsorted)
     if min_interval:
         kept, bounds = np.empty_like(train.times), np.empty_like(train.bounds)
-        double_counts.thin(train.times, train.bounds, min_interval, kept, bounds)
+        screening.thin(train.times, train.bounds, min_interval, kept, bounds)
         train = train._replace(times=kept[: bounds[-1]], bounds=bounds, tally=None)
     return train if wanted is periods.ALWAYS else restricted(train, wanted)
 
@@ -192,21 +202,24 @@ def tidy_trials(times: Floats, splits: Ints, observed: Floats) -> Train | None:
     is_inside = (starts - EDGE <= firsts) & (lasts <= stops + EDGE)
     if not (is_inside & np.isfinite(firsts) & np.isfinite(lasts)).all():
         return None
-    trials, tally = _Trials(times, splits, observed), _tally_if_rising(times, bounds)
+    trials = _Trials(times, splits, observed)
+    tally = _tally_if_rising(times, bounds)
     return Train(times, bounds, observed, segments=trials, tally=tally) if tally else None
 
 
 def screened(train: Train) -> Train:
-    """With the flag that only a whole unit can earn."""
-    if double_counts.is_doubled(
-        *train.tally or _tally(train.times, train.bounds, double_counts.LIMITS)
-    ):
-        return train._replace(flags=train.flags | {"double_counts"})
+    """With the flags that only a whole unit can earn."""
+    tally = train.tally or tally_of(train.times, train.bounds, screening.LIMITS)
+    n_rising, n_too_soon, n_soon, has_hole = tally
+    if screening.is_doubled(n_rising, n_too_soon, n_soon):
+        train = train._replace(flags=train.flags | {"double_counts"})
+    if has_hole:
+        train = train._replace(flags=train.flags | {"long_silence"})
     return train
 
 
-def _tally_if_rising(times: Floats, bounds: Ints) -> double_counts.Tally | None:
-    tally = _tally(times, bounds, double_counts.LIMITS)
+def _tally_if_rising(times: Floats, bounds: Ints) -> screening.Tally | None:
+    tally = tally_of(times, bounds, screening.LIMITS)
     return tally if tally[0] == len(times) - len(bounds) + 1 else None
 
 
@@ -299,19 +312,6 @@ def cut(times: Floats, observed: Floats) -> tuple[Train, Steps]:
     kept, bounds = np.empty(len(times)), np.empty(len(times) + 1, np.int64)
     n_kept, n_runs, counts = _cut(times, observed, kept, bounds)
     return Train(kept[:n_kept], bounds[: n_runs + 1].copy(), observed), Steps(*counts)
-
-
-@kernel()
-def _tally(times: Floats, bounds: Ints, limits: double_counts.Limits) -> double_counts.Tally:
-    rising = too_soon = soon = 0
-    for run in range(len(bounds) - 1):
-        # Unsigned indices spare the check for negative ones, which would rule out SIMD.
-        for i in range(np.uint64(bounds[run] + 1), np.uint64(bounds[run + 1])):
-            interval = times[i] - times[i - np.uint64(1)]
-            rising += interval > 0
-            too_soon += interval < limits[0]
-            soon += interval < limits[1]
-    return rising, too_soon, soon
 
 
 @kernel()

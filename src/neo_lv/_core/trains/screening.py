@@ -1,4 +1,4 @@
-"""Spikes that a sorter counted twice: finding them, and dropping them on request."""
+"""Faults that only a whole train shows: spikes counted twice, and a hole in the recording."""
 
 import math
 
@@ -8,7 +8,8 @@ from neo_lv._core.arrays import EDGE, Floats, Ints
 from neo_lv._plumbing.compiled import kernel
 
 Limits = tuple[float, float]
-Tally = tuple[int, int, int]  # Intervals above 0, and under each of `LIMITS`.
+# The intervals above 0, and under each of `LIMITS`; and whether one is a hole in the recording.
+Tally = tuple[int, int, int, bool]
 
 _TOO_SOON = 0.0006  # No neuron fires again so soon.
 _SOON = 0.0015
@@ -18,6 +19,14 @@ _LEAST_SHARE = 0.002
 # 0.76. Requiring more than this keeps every smooth distribution of intervals from the flag.
 _INNOCENT_SHARE = 0.8
 _ALPHA = 0.001
+
+
+def is_tidy(n_intervals: float, tally: Tally) -> bool:
+    """Whether the times rise throughout, and earn no flag."""
+    n_rising, n_too_soon, n_soon, has_hole = tally
+    if n_rising != n_intervals or has_hole:
+        return False
+    return not is_doubled(n_intervals, n_too_soon, n_soon)
 
 
 def is_doubled(n_intervals: float, n_too_soon: float, n_soon: float) -> bool:
