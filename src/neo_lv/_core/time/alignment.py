@@ -164,6 +164,19 @@ def histogram(aligned: Aligned, start: float, cell: float, n_cells: int, n_folds
     return grid[..., :-1]
 
 
+def first_in_each(values: Floats, spans: Ints, least: Floats) -> Ints:
+    """For each row of `spans`, a range in which `values` rise: the first that is `least` or more."""
+    found = np.empty(len(spans), np.int64)
+    _first_in_each(np.ascontiguousarray(values), spans, least, found)
+    return found
+
+
+@kernel()
+def _first_in_each(values: Floats, spans: Ints, least: Floats, found: Ints) -> None:
+    for row in range(len(spans)):
+        found[row] = _first_from(values, spans[row, 0], spans[row, 1], least[row])
+
+
 @kernel()
 def _first_from(values: Floats, low: int, high: int, least: float) -> int:
     while low < high:

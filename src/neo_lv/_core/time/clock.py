@@ -27,12 +27,21 @@ class Clock(NamedTuple):
     cell: float = 1.0
     width: float = np.inf  # SD of the Gaussian that smoothed the rate.
 
+    def read(self, times: Floats) -> Floats:
+        """The clock at these times from the event. Past its ends it runs at 1 a cell."""
+        places = (times - self.start) / self.cell
+        if not len(self.readings):
+            return places
+        grid = np.arange(len(self.readings))
+        beyond = places - places.clip(0, grid[-1])
+        return np.interp(places, grid, self.readings) + beyond
+
 
 def candidate_clocks(aligned: Aligned, width: float | None) -> list[Clock]:
     """The clock of this width, or of the best one; and a wider, if that could resolve spikes."""
     if not aligned.counts.any():
         return [Clock()]
-    start, stop = _span(aligned)
+    start, stop = span_of_pairs(aligned)
     cell = max(min(_CELL, (width or np.inf) / 2), (stop - start) / _MOST_CELLS)
     n_cells = int(np.ceil((stop - start) / cell))
     counts, exposure = histogram(aligned, start, cell, n_cells, min(_FOLDS, len(aligned.events)))
@@ -60,7 +69,7 @@ def candidate_clocks(aligned: Aligned, width: float | None) -> list[Clock]:
     return list(map(clock, widths))
 
 
-def _span(aligned: Aligned) -> tuple[float, float]:
+def span_of_pairs(aligned: Aligned) -> tuple[float, float]:
     """The window, and as far beyond it as its pairs reach: its own length at most, or 2 s."""
     first, end = aligned.spike_ranges().T
     start, stop, has_spikes = aligned.bins.starts[0], aligned.bins.stops[-1], end > first

@@ -13,6 +13,7 @@ from neo_lv._core.arrays import Floats, Ints, correlation, ratio
 from neo_lv._core.time import jackknife, trial_sums
 from neo_lv._core.time.alignment import Aligned
 from neo_lv._core.time.clock import Clock, candidate_clocks
+from neo_lv._core.time.level import uncut_level
 
 _HIGHEST = {"lv": 3.0, "cv2": 2.0}
 _CLASS_ERROR = 0.005  # Pairs of one class differ a little in length, and so in their terms.
@@ -62,7 +63,8 @@ def course(aligned: Aligned, how: Method) -> tuple[Course, bool]:
     if n_spikes.sum() < how.min_rate * n_trials.sum() * aligned.bins.size * (1 - 1e-9):
         aligned = aligned._replace(high=aligned.low)
     clock = _clock(aligned, how.smoothing) if how.method == "rescaled" else Clock()
-    pairs = _pairs(aligned, "lv" if how.measure == "cv" else how.measure, clock)
+    level = uncut_level(aligned, how.measure, clock) if how.method == "rescaled" else np.nan
+    pairs = _pairs(aligned, "lv" if how.measure == "cv" else how.measure, clock, level)
     sums = _sums(aligned, how, pairs)
 
     estimator, parts = (_cv, sums) if how.measure == "cv" else (_mean, sums[:2])
@@ -113,8 +115,10 @@ def _clock(aligned: Aligned, width: float | None) -> Clock:
     return min(clocks, key=lambda clock: trial_sums.within_trials(aligned, "lv", clock)[1].sum())
 
 
-def _pairs(aligned: Aligned, measure: str, clock: Clock) -> _Pairs:
+def _pairs(aligned: Aligned, measure: str, clock: Clock, level: float = np.nan) -> _Pairs:
     pairs, terms, mean = trial_sums.spread(aligned, measure, clock)
+    if not np.isnan(level):
+        mean = level
     by_class = np.divide(terms, pairs, out=np.zeros_like(terms), where=pairs > 1e-9)
     sums = trial_sums.within_trials(aligned, measure, clock, expected=by_class)
     steady = ratio(terms.sum(axis=0), pairs.sum(axis=0))
