@@ -165,7 +165,7 @@ def histogram(aligned: Aligned, start: float, cell: float, n_cells: int, n_folds
 
 
 def first_in_each(values: Floats, spans: Ints, least: Floats) -> Ints:
-    """For each row of `spans`, a range in which `values` rise: the first that is `least` or more."""
+    """Within each row of `spans`, where `values` rise: the first that is `least` or more."""
     found = np.empty(len(spans), np.int64)
     _first_in_each(np.ascontiguousarray(values), spans, least, found)
     return found

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neo_lv._core.arrays import Floats, Ints, correlation, ratio
+from neo_lv._core.arrays import Floats, Ints, ratio
 from neo_lv._core.time import jackknife, trial_sums
 from neo_lv._core.time.alignment import Aligned
 from neo_lv._core.time.clock import Clock, candidate_clocks
@@ -88,7 +88,7 @@ def course(aligned: Aligned, how: Method) -> tuple[Course, bool]:
             counts, tested, lengths = np.add.reduceat([counts, tested, lengths], starts, axis=1)
     else:
         counts, tested, lengths = pairs.sums[0], pairs.sums[1] * pairs.gain, pairs.sums[2]
-    together, p_together = jackknife.covariation(counts, tested, lengths)
+    null, p_together = jackknife.covariation(counts, tested, lengths)
     found = Course(
         np.minimum(values, highest),
         np.minimum(ci_low, highest),
@@ -100,7 +100,7 @@ def course(aligned: Aligned, how: Method) -> tuple[Course, bool]:
         mean_isi,
         clock.width,
         np.nan if how.measure == "cv" else _p_beyond_rate(aligned, how.measure, clock, pairs),
-        correlation(values, mean_isi) - float(ratio(together, _spreads(values, mean_isi))),
+        null,
         p_together,
     )
     return found, is_untested
@@ -166,9 +166,3 @@ def _as_mean(sums: Floats, cv: Floats) -> Floats:
     change = n * (ratio(squares, total_squares) - 2 * ratio(length, total_length)) + count
     linear = cv * count + ratio(1 + cv**2, 2 * cv) * change
     return np.stack([count * ~np.isnan(linear), np.nan_to_num(linear)])
-
-
-def _spreads(x: Floats, y: Floats) -> float:
-    """What turns a sum of products into Pearson's r."""
-    both = ~np.isnan(x + y)
-    return float(both.sum() * x[both].std() * y[both].std()) if both.any() else np.nan

@@ -67,7 +67,8 @@ def p_of_change(counts: Floats, sums: Floats, margin: float = 0.0) -> Floats:
 
 
 def covariation(counts: Floats, first: Floats, second: Floats) -> tuple[float, float]:
-    """How two courses vary together over the bins: a sum of products, and its p against zero.
+    """How two courses vary together over the bins: the r to expect if the first is steady, and
+    the p against that.
 
     Both come from the same intervals, so they share their noise. Products between different
     trials only are free of it.
@@ -84,10 +85,19 @@ def covariation(counts: Floats, first: Floats, second: Floats) -> tuple[float, f
         return np.nan, np.nan
     degrees = len(influence) - 1
     error = influence.std() * np.sqrt(degrees)
-    # Divided by spreads from so few bins, the shared noise would come out too large.
-    return total + shared.sum() * 2 / (len(used) - 1), 2 * special.stdtr(
-        degrees, -np.abs(ratio(total, error))
-    )
+    p = 2 * special.stdtr(degrees, -np.abs(ratio(total, error)))
+
+    # A steady course is all noise, so the spread to expect of it is that of its noise. The second
+    # may truly vary, but not by less than its noise. With both spreads at least the noise's own,
+    # the quotient is a correlation.
+    xx, xy, yy = _noise(counts, first, second, used, n, n_trials, x, y)
+    dx, dy = x - np.nanmean(x), y - np.nanmean(y)
+    alone = n_trials == 1  # Such a bin has no jackknife: all of its departure counts as noise.
+    xx += dx[alone] @ dx[alone]
+    xy += dx[alone] @ dy[alone]
+    yy += dy[alone] @ dy[alone]
+    null = ratio(xy, np.sqrt(xx * max(yy, np.nansum(dy**2))))
+    return float(np.clip(null, -1, 1)), p  # The clip is for rounding.
 
 
 def _by_tilting(counts: Floats, sums: Floats, means: Floats) -> tuple[Floats, Floats]:
@@ -156,6 +166,27 @@ def _products(
             other += dx * (y[k] - y_mean) + dy * (x[k] - x_mean)
         shared[trial], crossed[trial] = own - sum_x * sum_y / len(used), other
     return shared, crossed
+
+
+@kernel()
+def _noise(
+    counts: Floats, first: Floats, second: Floats, used: Ints,
+    n: Floats, n_trials: Floats, x: Floats, y: Floats,
+) -> tuple[float, float, float]:  # fmt: skip
+    """The sums of squares and of products that noise gives two courses, about their means."""
+    xx = xy = yy = 0.0
+    scale = np.sqrt(1 - 1 / n_trials)
+    for trial in range(len(counts)):
+        sum_x = sum_y = 0.0
+        for k in used:
+            dx = scale[k] * _influence(counts[trial, k], first[trial, k], n[k], x[k])
+            dy = scale[k] * _influence(counts[trial, k], second[trial, k], n[k], y[k])
+            sum_x, sum_y = sum_x + dx, sum_y + dy
+            xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
+        xx -= sum_x * sum_x / len(used)
+        xy -= sum_x * sum_y / len(used)
+        yy -= sum_y * sum_y / len(used)
+    return xx, xy, yy
 
 
 @kernel()
