@@ -15,6 +15,7 @@ from neo_lv._core.time.alignment import Aligned
 from neo_lv._core.time.clock import Clock, candidate_clocks
 from neo_lv._core.time.level import uncut_level
 
+MOST_BLOCKS = 16
 _HIGHEST = {"lv": 3.0, "cv2": 2.0}
 _CLASS_ERROR = 0.005  # Pairs of one class differ a little in length, and so in their terms.
 
@@ -56,8 +57,8 @@ class _Pairs(NamedTuple):
     surplus: Floats  # Per trial and bin, the terms less those of pairs of like length.
 
 
-def course(aligned: Aligned, how: Method) -> tuple[Course, bool]:
-    """The course, and whether cut trials kept it from being tested."""
+def course(aligned: Aligned, how: Method) -> tuple[Course, bool, Floats]:
+    """The course, whether cut trials kept it from being tested, and its sums `_by_block`."""
     n_trials, n_spikes = aligned.seen.sum(axis=0), aligned.counts.sum(axis=0)
     rate = ratio(n_spikes, n_trials * aligned.bins.size)
     if n_spikes.sum() < how.min_rate * n_trials.sum() * aligned.bins.size * (1 - 1e-9):
@@ -103,7 +104,22 @@ def course(aligned: Aligned, how: Method) -> tuple[Course, bool]:
         null,
         p_together,
     )
-    return found, is_untested
+    cells = _as_mean(sums, values) if estimator is _cv else parts
+    return found, is_untested, _by_block(cells, highest)
+
+
+def _by_block(cells: Floats, highest: float) -> Floats:
+    """Counts and sums in blocks of neighbouring trials: 2 x blocks x bins.
+
+    Over all blocks, their ratio is the value of each bin.
+    """
+    n_trials = cells.shape[1]
+    n_blocks = min(n_trials, MOST_BLOCKS)
+    blocks = np.add.reduceat(cells, np.arange(n_blocks) * n_trials // n_blocks, axis=1)
+    values = _mean(blocks.sum(axis=1))
+    too_high = values > highest
+    blocks[1][:, too_high] *= highest / values[too_high]
+    return blocks
 
 
 def _clock(aligned: Aligned, width: float | None) -> Clock:
