@@ -182,7 +182,7 @@ def _step(trials: Trials, settings: dict[str, Any], replay: Any) -> Step[TimeRes
     how = course.Method(*(settings[name] for name in course.Method._fields))
 
     def fill(row: int, spikes: alignment.Aligned) -> bool:
-        found, is_untested = course.course(spikes, how)
+        found, is_untested, _ = course.course(spikes, how)
         for name, values in found._asdict().items():
             arrays[name][row] = values
         return is_untested
