@@ -44,7 +44,10 @@ class Bins:
 
 
 class Aligned(NamedTuple):
-    """One unit in its trials. Spikes are in order of time, and keep their own clock."""
+    """One unit in its trials. Spikes are in order of time, and keep their own clock.
+
+    It holds only arrays and numbers, so that a kernel can take it whole.
+    """
 
     times: Floats
     before: Floats  # The time of the spike before in the same run, or NaN.
@@ -54,9 +57,19 @@ class Aligned(NamedTuple):
     observed: Floats
     periods: Ints  # Likewise of `observed`.
     extent: tuple[float, float]  # Of the spikes, which stands in for open ends of `observed`.
-    bins: Bins
+    bin_starts: Floats
+    bin_stops: Floats
+    bin_size: float
     low: Ints  # Trials x bins: the range of spikes in the bin. Both -1 if it was not observed.
     high: Ints
+
+    @property
+    def bins(self) -> Bins:
+        return Bins(self.bin_starts, self.bin_size)
+
+    @property
+    def window(self) -> tuple[float, float]:
+        return self.bin_starts[0], self.bin_stops[-1]
 
     @property
     def seen(self) -> Bools:
@@ -71,8 +84,9 @@ class Aligned(NamedTuple):
         seen = np.asarray(self.seen.any(axis=1))
         if np.isfinite(self.observed).all():
             return seen
-        starts, stops = self.events + self.bins.starts[0], self.events + self.bins.stops[-1]
-        return seen & (starts <= self.extent[1]) & (stops >= self.extent[0])
+        start, stop = self.window
+        first_spike, last_spike = self.extent
+        return seen & (self.events + start <= last_spike) & (self.events + stop >= first_spike)
 
     def spike_ranges(self) -> Ints:
         """Trials x 2: the range of spikes in the window."""
@@ -85,13 +99,15 @@ class Aligned(NamedTuple):
         That is where trials were cut, even if no limit says so.
         """
         first, end = self.spike_ranges().T
-        starts, stops = (np.flatnonzero(np.isnan(side)) for side in (self.before, self.after))
-        if not (has_spikes := end > first).any():
+        has_spikes = end > first
+        if not has_spikes.any():
             return -np.inf, np.inf
-        first, last, events = first[has_spikes], end[has_spikes] - 1, self.events[has_spikes]
-        earliest = self.times[starts[starts.searchsorted(first, "right") - 1]] - events
-        latest = self.times[stops[stops.searchsorted(last)]] - events
-        return earliest.min(), latest.max()
+        run_starts = np.flatnonzero(np.isnan(self.before))
+        run_stops = np.flatnonzero(np.isnan(self.after))
+        earliest = run_starts[run_starts.searchsorted(first[has_spikes], "right") - 1]
+        latest = run_stops[run_stops.searchsorted(end[has_spikes] - 1)]
+        events = self.events[has_spikes]
+        return (self.times[earliest] - events).min(), (self.times[latest] - events).max()
 
     def raster(self) -> tuple[Ints, Floats]:
         """The trial and the time from its event of each spike in the window."""
@@ -100,7 +116,16 @@ class Aligned(NamedTuple):
         return trial, self.times[ranges(first, end)] - self.events[trial]
 
 
+class Grid(NamedTuple):
+    """Equal cells of time from the event."""
+
+    start: float
+    cell: float
+    n_cells: int
+
+
 def align(train: Train, events: Floats, bins: Bins) -> Aligned:
+    """A whole train, on which every trial may draw."""
     spikes = _with_neighbours(train)
     if len(train.bounds) > 2 and (np.diff(train.times) < 0).any():
         spikes = np.ascontiguousarray(spikes[:, np.argsort(train.times, kind="stable")])
@@ -110,8 +135,13 @@ def align(train: Train, events: Floats, bins: Bins) -> Aligned:
 
 
 def align_cut(trials: Sequence[Train], zeros: Floats, bins: Bins) -> Aligned:
-    blocks = [_with_neighbours(trial) for trial in trials]
-    blocks = [b[:, np.argsort(b[0])] if t.flags else b for b, t in zip(blocks, trials, strict=True)]
+    """A train for each trial."""
+    blocks = []
+    for trial in trials:
+        spikes = _with_neighbours(trial)
+        if trial.flags:  # Its times may step back.
+            spikes = spikes[:, np.argsort(trial.times)]
+        blocks.append(spikes)
     return _located(
         np.ascontiguousarray(np.concatenate(blocks, axis=1)),
         zeros,
@@ -123,9 +153,14 @@ def align_cut(trials: Sequence[Train], zeros: Floats, bins: Bins) -> Aligned:
 
 
 def _with_neighbours(train: Train) -> Floats:
+    """3 x spikes: each spike's time, and the times before and after it in its run."""
     spikes = np.empty((3, len(train.times)))
-    spikes[0], spikes[1, 1:], spikes[2, :-1] = train.times, train.times[:-1], train.times[1:]
-    spikes[1, train.bounds[:-1]] = spikes[2, train.bounds[1:] - 1] = np.nan
+    times, before, after = spikes
+    times[:] = train.times
+    before[1:] = train.times[:-1]
+    after[:-1] = train.times[1:]
+    before[train.bounds[:-1]] = np.nan
+    after[train.bounds[1:] - 1] = np.nan
     return spikes
 
 
@@ -143,25 +178,33 @@ def _located(
     bins: Bins,
 ) -> Aligned:
     times, before, after = spikes
-    low, high = np.empty((2, len(events), len(bins)), np.int64)
-    stops = np.ascontiguousarray(observed[:, 1])
-    trials = events, spike_ranges, observed, stops, period_ranges
-    _locate(times, *trials, bins.starts, bins.stops, low, high)
-    extent = (times.min(), times.max()) if len(times) else (np.inf, -np.inf)
-    return Aligned(
-        times, before, after, events, spike_ranges, observed, period_ranges, extent, bins, low, high
+    aligned = Aligned(
+        times=times,
+        before=before,
+        after=after,
+        events=events,
+        spikes=spike_ranges,
+        observed=observed,
+        periods=period_ranges,
+        extent=(times.min(), times.max()) if len(times) else (np.inf, -np.inf),
+        bin_starts=bins.starts,
+        bin_stops=bins.stops,
+        bin_size=float(bins.size),
+        low=np.empty((len(events), len(bins)), np.int64),
+        high=np.empty((len(events), len(bins)), np.int64),
     )
+    _locate(aligned)
+    return aligned
 
 
-def histogram(aligned: Aligned, start: float, cell: float, n_cells: int, n_folds: int) -> Floats:
-    """Spikes and observed trials on a grid: 2 x folds x cells. Folds take trials in turn."""
+def histogram(aligned: Aligned, grid: Grid, n_folds: int) -> tuple[Floats, Floats]:
+    """Spikes, and observed trials, as folds x cells. Folds take trials in turn."""
     observed = np.where(np.isfinite(aligned.observed), aligned.observed, aligned.extent)
-    grid = np.zeros((2, n_folds, n_cells + 1))
-    stops = np.ascontiguousarray(observed[:, 1])
-    trials = aligned.events, aligned.spikes, observed, stops, aligned.periods
-    _histogram(aligned.times, *trials, start, cell, grid)
-    grid[1] = grid[1].cumsum(axis=-1)
-    return grid[..., :-1]
+    counts = np.zeros((n_folds, grid.n_cells))
+    openings = np.zeros((n_folds, grid.n_cells + 1))
+    _count_spikes(aligned, grid, counts)
+    _count_openings(aligned._replace(observed=observed), grid, openings)
+    return counts, openings[:, :-1].cumsum(axis=1)
 
 
 def first_in_each(values: Floats, spans: Ints, least: Floats) -> Ints:
@@ -189,48 +232,53 @@ def _first_from(values: Floats, low: int, high: int, least: float) -> int:
 
 
 @kernel()
-def _locate(
-    times: Floats, events: Floats, spike_ranges: Ints,
-    observed: Floats, observed_stops: Floats, period_ranges: Ints,
-    starts: Floats, stops: Floats, low: Ints, high: Ints,
-) -> None:  # fmt: skip
-    for trial in range(len(events)):
-        zero = events[trial] - EDGE
-        end, last_period = spike_ranges[trial, 1], period_ranges[trial, 1]
-        i = j = _first_from(times, spike_ranges[trial, 0], end, zero + starts[0])
-        period = _first_from(observed_stops, period_ranges[trial, 0], last_period, zero + stops[0])
-        for k in range(len(starts)):
-            start, stop = zero + starts[k], zero + stops[k]
-            while i < end and times[i] < start:
-                i += 1
-            while j < end and times[j] < stop:
-                j += 1
-            while period < last_period and observed_stops[period] < stop:
+def _locate(aligned: Aligned) -> None:
+    """Fill in `low` and `high`. Bins come in order, so each search goes on from the last."""
+    times = aligned.times
+    opens, closes = aligned.observed[:, 0], aligned.observed[:, 1]
+    for trial in range(len(aligned.events)):
+        zero = aligned.events[trial] - EDGE
+        first_spike, end_spike = aligned.spikes[trial, 0], aligned.spikes[trial, 1]
+        first_period, end_period = aligned.periods[trial, 0], aligned.periods[trial, 1]
+        low = high = _first_from(times, first_spike, end_spike, zero + aligned.bin_starts[0])
+        period = _first_from(closes, first_period, end_period, zero + aligned.bin_stops[0])
+        for k in range(len(aligned.bin_starts)):
+            start, stop = zero + aligned.bin_starts[k], zero + aligned.bin_stops[k]
+            while low < end_spike and times[low] < start:
+                low += 1
+            while high < end_spike and times[high] < stop:
+                high += 1
+            while period < end_period and closes[period] < stop:
                 period += 1
-            seen = period < last_period and observed[period, 0] <= start + 2 * EDGE
-            low[trial, k], high[trial, k] = (i, j) if seen else (-1, -1)
+            is_seen = period < end_period and opens[period] <= start + 2 * EDGE
+            aligned.low[trial, k] = low if is_seen else -1
+            aligned.high[trial, k] = high if is_seen else -1
 
 
 @kernel()
-def _histogram(
-    times: Floats, events: Floats, spike_ranges: Ints,
-    observed: Floats, observed_stops: Floats, period_ranges: Ints,
-    start: float, cell: float, grid: Floats,
-) -> None:  # fmt: skip
-    n_cells = grid.shape[2] - 1
-    for trial in range(len(events)):
-        fold, origin = trial % grid.shape[1], events[trial] + start
-        end, last_period = spike_ranges[trial, 1], period_ranges[trial, 1]
-        for i in range(_first_from(times, spike_ranges[trial, 0], end, origin - EDGE), end):
-            place = (times[i] - origin + EDGE) / cell
-            if place >= n_cells:
+def _count_spikes(aligned: Aligned, grid: Grid, counts: Floats) -> None:
+    for trial in range(len(aligned.events)):
+        fold = trial % len(counts)
+        origin = aligned.events[trial] + grid.start
+        first, end = aligned.spikes[trial, 0], aligned.spikes[trial, 1]
+        for i in range(_first_from(aligned.times, first, end, origin - EDGE), end):
+            place = (aligned.times[i] - origin + EDGE) / grid.cell
+            if place >= grid.n_cells:
                 break
-            grid[0, fold, int(place)] += 1
-        first_period = _first_from(observed_stops, period_ranges[trial, 0], last_period, origin)
-        for period in range(first_period, last_period):
-            opens = (observed[period, 0] - origin) / cell + 0.5
-            closes = (observed[period, 1] - origin) / cell + 0.5
-            if opens >= n_cells:
+            counts[fold, int(place)] += 1
+
+
+@kernel()
+def _count_openings(aligned: Aligned, grid: Grid, openings: Floats) -> None:
+    """Add 1 in the cell nearest to where a period opens, and take 1 where it closes."""
+    for trial in range(len(aligned.events)):
+        fold = trial % len(openings)
+        origin = aligned.events[trial] + grid.start
+        first, end = aligned.periods[trial, 0], aligned.periods[trial, 1]
+        for period in range(_first_from(aligned.observed[:, 1], first, end, origin), end):
+            opens = (aligned.observed[period, 0] - origin) / grid.cell + 0.5
+            closes = (aligned.observed[period, 1] - origin) / grid.cell + 0.5
+            if opens >= grid.n_cells:
                 break
-            grid[1, fold, int(opens) if opens > 0 else 0] += 1
-            grid[1, fold, int(closes) if closes < n_cells else n_cells] -= 1
+            openings[fold, int(opens) if opens > 0 else 0] += 1
+            openings[fold, int(closes) if closes < grid.n_cells else grid.n_cells] -= 1

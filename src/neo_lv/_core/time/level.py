@@ -13,6 +13,7 @@ from neo_lv._core.arrays import EDGE, Floats, Ints, ranges
 from neo_lv._core.measures import uncut
 from neo_lv._core.time.alignment import Aligned, first_in_each
 from neo_lv._core.time.clock import Clock, span_of_pairs
+from neo_lv._core.time.trial_sums import read
 
 _TERMS = {
     "lv": uncut.lv_term,
@@ -37,7 +38,9 @@ class _Spikes(NamedTuple):
 
     indices: Ints  # Into the arrays of `Aligned`.
     piece: Ints
-    events: Floats
+    now: Floats  # On the clock, as are the intervals.
+    a: Floats  # NaN at the start of a run.
+    b: Floats  # NaN at its end.
 
 
 def uncut_level(aligned: Aligned, measure: str, clock: Clock) -> float:
@@ -55,9 +58,8 @@ def uncut_level(aligned: Aligned, measure: str, clock: Clock) -> float:
     pieces = _pieces(aligned)
     if pieces is None:
         return np.nan
-    spikes = _spikes_in(aligned, pieces)
-    a, b = _intervals(aligned, spikes, clock)
-    sides = _sides(aligned, pieces, spikes, clock, a, b)
+    spikes = _spikes_in(aligned, pieces, clock)
+    sides = _sides(pieces, spikes, clock)
 
     first, end = window[pieces.trials[spikes.piece]].T
     in_window = (first <= spikes.indices) & (spikes.indices < end)
@@ -67,17 +69,17 @@ def uncut_level(aligned: Aligned, measure: str, clock: Clock) -> float:
     if is_cut.sum() <= n_unknown or not sides.is_pair.any():
         return np.nan
     term = _TERMS[measure]
-    total = term(a[is_pair], b[is_pair]).sum() + uncut.filled_terms(sides, is_cut, term)
-    return float(total / (is_pair.sum() + is_cut.sum()))
+    whole = term(spikes.a[is_pair], spikes.b[is_pair]).sum()
+    filled = uncut.filled_terms(sides, is_cut, term)
+    return float((whole + filled) / (is_pair.sum() + is_cut.sum()))
 
 
 def _pieces(aligned: Aligned) -> _Pieces | None:
     """The observed periods that meet the window, as far out as the clock knows the rate."""
     observed, events = aligned.observed, aligned.events
-    window_starts = events + aligned.bins.starts[0]
-    window_stops = events + aligned.bins.stops[-1]
-    first = first_in_each(observed[:, 1], aligned.periods, window_starts + EDGE)
-    end = first_in_each(observed[:, 0], aligned.periods, window_stops - EDGE)
+    window_start, window_stop = aligned.window
+    first = first_in_each(observed[:, 1], aligned.periods, events + window_start + EDGE)
+    end = first_in_each(observed[:, 0], aligned.periods, events + window_stop - EDGE)
     trials = np.repeat(np.arange(len(events)), np.maximum(end - first, 0))
     starts, stops = (observed[ranges(first, end)] - events[trials, None]).T
 
@@ -104,41 +106,34 @@ def _count(aligned: Aligned, start: float, stop: float) -> int:
     return int((end - first).sum())
 
 
-def _spikes_in(aligned: Aligned, pieces: _Pieces) -> _Spikes:
+def _spikes_in(aligned: Aligned, pieces: _Pieces, clock: Clock) -> _Spikes:
     events, own = aligned.events[pieces.trials], aligned.spikes[pieces.trials]
     first = first_in_each(aligned.times, own, events + pieces.starts - EDGE)
     end = first_in_each(aligned.times, own, events + pieces.stops + EDGE)
+    indices = ranges(first, end)
     piece = np.repeat(np.arange(len(first)), np.maximum(end - first, 0))
-    return _Spikes(ranges(first, end), piece, events[piece])
 
-
-def _intervals(aligned: Aligned, spikes: _Spikes, clock: Clock) -> tuple[Floats, Floats]:
-    """The intervals before and after each spike, on the clock; NaN at the ends of runs."""
-    before = aligned.before[spikes.indices]
-    times = aligned.times[spikes.indices]
-    after = aligned.after[spikes.indices]
-    now = clock.read(times - spikes.events)
-    a = now - clock.read(before - spikes.events)
-    b = clock.read(after - spikes.events) - now
+    before, times, after = aligned.before[indices], aligned.times[indices], aligned.after[indices]
+    zeros = events[piece]
+    now = read(clock, times - zeros)
+    a = now - read(clock, before - zeros)
+    b = read(clock, after - zeros) - now
     # The very shortest can be lost to rounding.
     a = np.where(a > 0, a, (times - before) / clock.cell)
     b = np.where(b > 0, b, (after - times) / clock.cell)
-    return a, b
+    return _Spikes(indices, piece, now, a, b)
 
 
-def _sides(
-    aligned: Aligned, pieces: _Pieces, spikes: _Spikes, clock: Clock, a: Floats, b: Floats
-) -> uncut.Sides:
+def _sides(pieces: _Pieces, spikes: _Spikes, clock: Clock) -> uncut.Sides:
     """The intervals, with stubs in place of those that leave their piece."""
-    now = clock.read(aligned.times[spikes.indices] - spikes.events)
-    opens, closes = clock.read(pieces.starts), clock.read(pieces.stops)
+    opens, closes = read(clock, pieces.starts), read(clock, pieces.stops)
     is_first = np.diff(spikes.piece, prepend=-1) > 0
     is_last = np.diff(spikes.piece, append=len(opens)) > 0
     return uncut.Sides(
-        a=np.where(is_first, now - opens[spikes.piece], a).clip(0),
-        b=np.where(is_last, closes[spikes.piece] - now, b).clip(0),
-        is_whole_a=~is_first & ~np.isnan(a),
-        is_whole_b=~is_last & ~np.isnan(b),
+        a=np.where(is_first, spikes.now - opens[spikes.piece], spikes.a).clip(0),
+        b=np.where(is_last, closes[spikes.piece] - spikes.now, spikes.b).clip(0),
+        is_whole_a=~is_first & ~np.isnan(spikes.a),
+        is_whole_b=~is_last & ~np.isnan(spikes.b),
         piece=spikes.piece,
         piece_lengths=(closes - opens).clip(0),
     )

@@ -1,4 +1,10 @@
-"""The compiled walks over a unit's trials that fill a table of trials x bins."""
+"""The compiled walks over a unit's trials that fill a table of trials x bins.
+
+A pair is the two intervals a and b on either side of a spike. The three walks share their small
+kernels, and so this module.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +15,54 @@ from neo_lv._plumbing.compiled import kernel
 
 KINDS = ("lv", "ir", "cv2", "cv")
 _LV, _IR, _CV2, _CV = range(4)
+_COUNT, _TOTAL, _LENGTH, _EXPECTED = range(4)  # The sums of a cell.
 
 # Pairs are also told apart by their length in real time, from 2 ms on.
 N_CLASSES = 48
-_SHORTEST, _CLASSES_PER_OCTAVE = 0.002, 4
+_SHORTEST = 0.002
+_CLASSES_PER_OCTAVE = 4
 _MOST_WEIGHT = 10.0  # Of a pair that barely fits, against one that fits anywhere.
 
 
+class _Taking(NamedTuple):
+    """What `within_trials` takes from a bin."""
+
+    kind: int
+    across_start: bool
+    across_stop: bool
+    expected: Floats  # Classes x bins, or empty.
+
+
+class _SpikeTerms(NamedTuple):
+    """Each spike's term and class of length. Sliding bins share them, so they are found once."""
+
+    terms: Floats
+    classes: Ints
+
+
+class _Window(NamedTuple):
+    spikes: Ints  # Trials x 2: the range of spikes in it.
+    earliest: float  # How far from the event the trials go, as `Aligned.reach` has it.
+    latest: float
+    edges: Floats  # Of the bins, in order and on the clock.
+
+
+class _Period(NamedTuple):
+    """One observed period of one trial."""
+
+    stop: float  # On the spikes' own clock.
+    first: float  # From the event: the start of its first whole bin, and the stop of its last.
+    last: float
+    left: float  # The same two on the rescaled clock.
+    right: float
+    left_edge: int  # And as places among the window's edges.
+    right_edge: int
+    opens: float  # Where observation begins and ends, on the rescaled clock.
+    closes: float
+
+
 def within_trials(
-    a: Aligned,
+    aligned: Aligned,
     measure: str,
     clock: Clock,
     across: tuple[bool, bool] = (True, True),
@@ -28,23 +73,27 @@ def within_trials(
     `across` says whether intervals across a bin's start, and across its stop, are taken.
     `expected` is the term to expect of a pair, by its class and its bin.
     """
-    sums = np.zeros((4, *a.low.shape))
-    _within_trials(
-        a.times, a.before, a.after, a.events, a.low, a.high, a.bins.starts, a.bins.stops,
-        KINDS.index(measure), *across, clock.readings, clock.start, clock.cell,
-        np.empty((0, 0)) if expected is None else expected,
-        np.empty(len(a.times)), np.empty(len(a.times), np.int64), sums,
-    )  # fmt: skip
+    if expected is None:
+        expected = np.empty((0, 0))
+    taking = _Taking(KINDS.index(measure), *across, expected)
+    sums = np.zeros((4, *aligned.low.shape))
+    if measure == "cv":
+        _sum_intervals(aligned, taking, sums)
+    else:
+        n_spikes = len(aligned.times)
+        scratch = _SpikeTerms(np.empty(n_spikes), np.empty(n_spikes, np.int64))
+        _sum_pairs(aligned, taking, clock, scratch, sums)
     return sums
 
 
-def connected(a: Aligned, measure: str) -> Floats:
-    sums, kind = np.zeros((3, *a.low.shape)), KINDS.index(measure)
-    _connected(a.times, a.after, a.events, a.low, a.high, a.bins.starts, a.bins.size, kind, sums)
+def connected(aligned: Aligned, measure: str) -> Floats:
+    """CN's three sums per trial and bin."""
+    sums = np.zeros((3, *aligned.low.shape))
+    _sum_connected(aligned, KINDS.index(measure), sums)
     return sums
 
 
-def spread(a: Aligned, measure: str, clock: Clock) -> tuple[Floats, Floats, float]:
+def spread(aligned: Aligned, measure: str, clock: Clock) -> tuple[Floats, Floats, float]:
     """What each bin would hold if nothing changed: pairs and their terms, as classes x bins.
 
     Each pair is spread evenly over all the places in its trial where it could have been seen.
@@ -52,16 +101,18 @@ def spread(a: Aligned, measure: str, clock: Clock) -> tuple[Floats, Floats, floa
     outer bins expect other terms than the middle ones. Third comes the mean term, with each pair
     weighted by one over the room that it had; NaN if every pair had the whole window.
     """
-    edges, place = np.unique(np.r_[a.bins.starts, a.bins.stops].round(10), return_inverse=True)
-    steps, readings = np.zeros((2, 2, N_CLASSES, len(edges) + 1)), np.empty(len(edges))
-    mean = _spread(
-        a.times, a.before, a.after, a.events, a.spike_ranges(), a.observed, a.periods, *a.reach(),
-        a.bins.starts, a.bins.stops, KINDS.index(measure), clock.readings, clock.start, clock.cell,
-        edges, readings, steps,
-    )  # fmt: skip
-    slope, offset = steps[..., :-1].cumsum(axis=-1)
-    so_far = slope * readings - offset
-    pairs, terms = so_far[..., place[len(a.bins) :]] - so_far[..., place[: len(a.bins)]]
+    all_edges = np.concatenate([aligned.bin_starts, aligned.bin_stops])
+    edges, places = np.unique(all_edges.round(10), return_inverse=True)
+    start_places, stop_places = places.reshape(2, -1)
+    window = _Window(aligned.spike_ranges(), *aligned.reach(), read(clock, edges))
+
+    # The total up to a time is a sum of ramps, one for each pair: slope * time - offset. So a
+    # pair costs the same however many bins it covers. It only notes where its ramp begins and ends.
+    changes = np.zeros((2, 2, N_CLASSES, len(edges) + 1))
+    mean = _spread(aligned, window, KINDS.index(measure), clock, changes)
+    slopes, offsets = changes[..., :-1].cumsum(axis=-1)
+    so_far = slopes * window.edges - offsets
+    pairs, terms = so_far[..., stop_places] - so_far[..., start_places]
     return pairs, terms, mean
 
 
@@ -71,6 +122,14 @@ def _term(kind: int, a: float, b: float) -> float:
         return abs(np.log(b / a))
     contrast = abs(a - b) / (a + b)
     return 3 * contrast * contrast if kind == _LV else 2 * contrast
+
+
+@kernel()
+def _class_of(length: float) -> int:
+    place = _CLASSES_PER_OCTAVE * np.log2(length / _SHORTEST)
+    if not place > 0:  # NaN too.
+        return 0
+    return int(place) if place < N_CLASSES else N_CLASSES - 1
 
 
 @kernel()
@@ -86,134 +145,205 @@ def _read(readings: Floats, place: float) -> float:
 
 
 @kernel()
-def _rescaled(readings: Floats, before: float, now: float, after: float) -> tuple[float, float]:
-    """A pair's two intervals on the clock, from the places of its three spikes."""
-    middle = _read(readings, now)
-    a, b = middle - _read(readings, before), _read(readings, after) - middle
-    return (a, b) if a > 0 and b > 0 else (now - before, after - now)  # Else lost to rounding.
+def _reading_at(clock: Clock, time: float) -> float:
+    return _read(clock.readings, (time - clock.start) / clock.cell)
 
 
 @kernel()
-def _class_of(length: float) -> int:
-    place = _CLASSES_PER_OCTAVE * np.log2(length / _SHORTEST)
-    return 0 if not place > 0 else int(place) if place < N_CLASSES else N_CLASSES - 1
+def read(clock: Clock, times: Floats) -> Floats:
+    """The clock at these times from the event."""
+    found = np.empty(len(times))
+    for i in range(len(times)):
+        found[i] = _reading_at(clock, times[i])
+    return found
 
 
 @kernel()
-def _within_trials(
-    times: Floats, before: Floats, after: Floats, events: Floats, low: Ints, high: Ints,
-    starts: Floats, stops: Floats, kind: int, across_start: bool, across_stop: bool,
-    readings: Floats, clock_start: float, cell: float, expected: Floats,
-    terms: Floats, classes: Ints, sums: Floats,
-) -> None:  # fmt: skip
+def _rescaled(clock: Clock, time: float, a: float, b: float) -> tuple[float, float]:
+    """A pair's intervals on the clock. `time` is that of its middle spike, from the event."""
+    if not len(clock.readings):
+        return a, b
+    per_cell = 1 / clock.cell
+    place = (time - clock.start) * per_cell
+    now = _read(clock.readings, place)
+    x = now - _read(clock.readings, place - a * per_cell)
+    y = _read(clock.readings, place + b * per_cell) - now
+    if x > 0 and y > 0:
+        return x, y
+    return a * per_cell, b * per_cell  # One was so short that it was lost to rounding.
+
+
+@kernel()
+def _sum_pairs(
+    aligned: Aligned, taking: _Taking, clock: Clock, scratch: _SpikeTerms, sums: Floats
+) -> None:
     """A pair belongs to the bin of its middle spike, which makes IN and pooled the same here."""
-    per_cell = 1 / cell
-    for trial in range(len(events)):
-        origin, known = events[trial] + clock_start, 0  # Sliding bins share terms: keep them.
-        for k in range(len(starts)):
-            start, stop = events[trial] - EDGE + starts[k], events[trial] - EDGE + stops[k]
-            count = total = length = due = 0.0
-            for i in range(low[trial, k], high[trial, k]):
-                a, b = times[i] - before[i], after[i] - times[i]
-                has_a = a > 0 and (across_start or before[i] >= start)
-                has_b = b > 0 and (across_stop or after[i] < stop)
-                if kind == _CV:
-                    if has_a and before[i] < start:
-                        count, total, length = count + 1, total + a * a, length + a
-                    if has_b:
-                        count, total, length = count + 1, total + b * b, length + b
-                    continue
-                if i >= known:
-                    x, y, now, known = a, b, (times[i] - origin) * per_cell, i + 1
-                    if len(readings):
-                        x, y = _rescaled(readings, now - a * per_cell, now, now + b * per_cell)
-                    terms[i] = _term(kind, x, y) if x + y > 0 else _term(kind, a, b)
-                    classes[i] = _class_of(a + b) if len(expected) else 0
+    times, before, after = aligned.times, aligned.before, aligned.after
+    has_expected = len(taking.expected) > 0
+    for trial in range(len(aligned.events)):
+        event = aligned.events[trial]
+        first_unknown = 0
+        for k in range(len(aligned.bin_starts)):
+            start = event - EDGE + aligned.bin_starts[k]
+            stop = event - EDGE + aligned.bin_stops[k]
+            count = total = length = expected = 0.0
+            for i in range(aligned.low[trial, k], aligned.high[trial, k]):
+                a = times[i] - before[i]
+                b = after[i] - times[i]
+                if i >= first_unknown:
+                    x, y = _rescaled(clock, times[i] - event, a, b)
+                    scratch.terms[i] = _term(taking.kind, x, y)
+                    scratch.classes[i] = _class_of(a + b) if has_expected else 0
+                    first_unknown = i + 1
+                has_a = a > 0 and (taking.across_start or before[i] >= start)
+                has_b = b > 0 and (taking.across_stop or after[i] < stop)
                 if has_a and has_b:
-                    count, total, length = count + 1, total + terms[i], length + (a + b) / 2
-                    due += expected[classes[i], k] if len(expected) else 0.0
-            sums[0, trial, k], sums[1, trial, k] = count, total
-            sums[2, trial, k], sums[3, trial, k] = length, due
+                    count += 1
+                    total += scratch.terms[i]
+                    length += (a + b) / 2
+                    if has_expected:
+                        expected += taking.expected[scratch.classes[i], k]
+            sums[_COUNT, trial, k] = count
+            sums[_TOTAL, trial, k] = total
+            sums[_LENGTH, trial, k] = length
+            sums[_EXPECTED, trial, k] = expected
 
 
 @kernel()
-def _spread(
-    times: Floats, before: Floats, after: Floats, events: Floats, spike_ranges: Ints,
-    observed: Floats, period_ranges: Ints, earliest: float, latest: float,
-    starts: Floats, stops: Floats, kind: int, readings: Floats, clock_start: float, cell: float,
-    edges: Floats, edge_readings: Floats, steps: Floats,
-) -> float:  # fmt: skip
-    """`steps` gets, at each edge, the changes in slope and offset of the running totals."""
-    for k in range(len(edges)):
-        edge_readings[k] = _read(readings, (edges[k] - clock_start) / cell)
-    weights = weighted = first = last = left = right = opens = closes = 0.0
-    is_cut, i_left, i_right = False, 0, 0
-    for trial in range(len(events)):
-        zero, end = events[trial], period_ranges[trial, 1]
-        period, is_new = period_ranges[trial, 0], True
-        for i in range(spike_ranges[trial, 0], spike_ranges[trial, 1]):
-            if is_new or observed[period, 1] + EDGE < times[i]:
-                found = np.searchsorted(observed[period:end, 1], times[i] - EDGE)
-                period, is_new = min(period + found, end - 1), False
-                start, stop = observed[period, 0] - zero, observed[period, 1] - zero
-                k, past = np.searchsorted(starts, start - EDGE), np.searchsorted(stops, stop + EDGE)
-                first, last = (starts[k], stops[past - 1]) if k < past else (0.0, 0.0)
-                left = _read(readings, (first - clock_start) / cell)
-                right = _read(readings, (last - clock_start) / cell)
-                opens = _read(readings, (max(start, earliest) - clock_start) / cell)
-                closes = _read(readings, (min(stop, latest) - clock_start) / cell)
-                i_left = int(np.searchsorted(edge_readings, left))
-                i_right = int(np.searchsorted(edge_readings, right))
-            a, b, t = times[i] - before[i], after[i] - times[i], times[i] - zero
-            if not (a + b > 0 and first <= t + EDGE < last):
-                continue
-            now = (t - clock_start) / cell
-            x, y = _rescaled(readings, now - a / cell, now, now + b / cell)
-            term, group = _term(kind, x, y) if x + y > 0 else _term(kind, a, b), _class_of(a + b)
-            slack = 1e-4 * (right - left)  # Even a pair that fits in just one place has some room.
-            low, high = max(opens + x - slack, left), min(closes - y + slack, right)
-            if not high > low:
-                continue
-            i_low = np.searchsorted(edge_readings, low) if low > left else i_left
-            i_high = np.searchsorted(edge_readings, high) if high < right else i_right
-            is_cut = is_cut or high - low < right - left
-            weight = min((right - left) / (high - low), _MOST_WEIGHT)
-            weights, weighted = weights + weight, weighted + weight * term
-            for row in range(2):
-                density = (term if row else 1.0) / (high - low)
-                steps[0, row, group, i_low] += density
-                steps[0, row, group, i_high] -= density
-                steps[1, row, group, i_low] += density * low
-                steps[1, row, group, i_high] -= density * high
-    return weighted / weights if is_cut else np.nan
+def _sum_intervals(aligned: Aligned, taking: _Taking, sums: Floats) -> None:
+    """For CV: the interval after each spike of a bin, and the one across the bin's start."""
+    times, before, after = aligned.times, aligned.before, aligned.after
+    for trial in range(len(aligned.events)):
+        for k in range(len(aligned.bin_starts)):
+            start = aligned.events[trial] - EDGE + aligned.bin_starts[k]
+            stop = aligned.events[trial] - EDGE + aligned.bin_stops[k]
+            for i in range(aligned.low[trial, k], aligned.high[trial, k]):
+                a = times[i] - before[i]
+                b = after[i] - times[i]
+                if taking.across_start and a > 0 and before[i] < start:
+                    _add(sums, trial, k, a * a, a)
+                if b > 0 and (taking.across_stop or after[i] < stop):
+                    _add(sums, trial, k, b * b, b)
 
 
 @kernel()
-def _connected(
-    times: Floats, after: Floats, events: Floats, low: Ints, high: Ints,
-    starts: Floats, size: float, kind: int, sums: Floats,
-) -> None:  # fmt: skip
-    """CN. What is counted goes to the trial of the spike that completes it."""
-    for k in range(len(starts)):
-        a = waited = np.nan  # The last interval, and the time from the last spike to this bin.
-        for trial in range(len(events)):
-            first, end = low[trial, k], high[trial, k]
-            if end < 0:
+def _add(sums: Floats, trial: int, k: int, term: float, length: float) -> None:
+    sums[_COUNT, trial, k] += 1
+    sums[_TOTAL, trial, k] += term
+    sums[_LENGTH, trial, k] += length
+
+
+@kernel()
+def _sum_connected(aligned: Aligned, kind: int, sums: Floats) -> None:
+    """What is counted goes to the trial of the spike that completes it."""
+    times = aligned.times
+    for k in range(len(aligned.bin_starts)):
+        start = aligned.bin_starts[k]
+        a = np.nan
+        waited = np.nan  # From the last spike to the start of this trial's bin.
+        for trial in range(len(aligned.events)):
+            event = aligned.events[trial]
+            first, end = aligned.low[trial, k], aligned.high[trial, k]
+            if end < 0:  # Not observed.
                 continue
             for i in range(first, end):
                 if i == first:
-                    b = waited + (times[i] - events[trial] - starts[k])
+                    b = waited + (times[i] - event - start)
+                elif aligned.after[i - 1] == times[i]:
+                    b = times[i] - times[i - 1]
                 else:  # Only trials are connected: a run that ends within a bin stays ended.
-                    b = times[i] - times[i - 1] if after[i - 1] == times[i] else np.nan
+                    b = np.nan
                 if kind == _CV and b > 0:
-                    sums[0, trial, k] += 1
-                    sums[1, trial, k] += b * b
-                    sums[2, trial, k] += b
+                    _add(sums, trial, k, b * b, b)
                 elif a > 0 and b > 0:
-                    sums[0, trial, k] += 1
-                    sums[1, trial, k] += _term(kind, a, b)
-                    sums[2, trial, k] += (a + b) / 2
+                    _add(sums, trial, k, _term(kind, a, b), (a + b) / 2)
                 a = b
-            waited += size
             if end > first:
-                waited = size - (times[end - 1] - events[trial] - starts[k])
+                waited = aligned.bin_size - (times[end - 1] - event - start)
+            else:
+                waited += aligned.bin_size
+
+
+@kernel()
+def _spread(aligned: Aligned, window: _Window, kind: int, clock: Clock, changes: Floats) -> float:
+    """Note each pair's ramp in `changes`, and return the weighted mean term."""
+    total_weight = weighted_terms = 0.0
+    is_cut = False
+    for trial in range(len(aligned.events)):
+        first, end = window.spikes[trial, 0], window.spikes[trial, 1]
+        if first == end:
+            continue
+        period = _period_at(aligned, window, clock, trial, aligned.times[first])
+        for i in range(first, end):
+            if aligned.times[i] > period.stop + EDGE:
+                period = _period_at(aligned, window, clock, trial, aligned.times[i])
+            time = aligned.times[i] - aligned.events[trial]
+            a = aligned.times[i] - aligned.before[i]
+            b = aligned.after[i] - aligned.times[i]
+            if not (a + b > 0 and period.first <= time + EDGE < period.last):
+                continue
+            x, y = _rescaled(clock, time, a, b)
+            low, high = _room(period, x, y)
+            if not high > low:
+                continue
+            term = _term(kind, x, y)
+            _note_ramp(changes, window.edges, period, low, high, _class_of(a + b), term)
+
+            full_room = period.right - period.left
+            is_cut |= high - low < full_room
+            weight = min(full_room / (high - low), _MOST_WEIGHT)
+            total_weight += weight
+            weighted_terms += weight * term
+    return weighted_terms / total_weight if is_cut else np.nan
+
+
+@kernel()
+def _period_at(aligned: Aligned, window: _Window, clock: Clock, trial: int, time: float) -> _Period:
+    """The period that holds this spike time."""
+    row, end = aligned.periods[trial, 0], aligned.periods[trial, 1]
+    row = min(row + np.searchsorted(aligned.observed[row:end, 1], time - EDGE), end - 1)
+    start = aligned.observed[row, 0] - aligned.events[trial]
+    stop = aligned.observed[row, 1] - aligned.events[trial]
+
+    first_bin = np.searchsorted(aligned.bin_starts, start - EDGE)
+    last_bin = np.searchsorted(aligned.bin_stops, stop + EDGE) - 1
+    first = last = 0.0
+    if first_bin <= last_bin:
+        first, last = aligned.bin_starts[first_bin], aligned.bin_stops[last_bin]
+    left, right = _reading_at(clock, first), _reading_at(clock, last)
+    return _Period(
+        stop=aligned.observed[row, 1],
+        first=first,
+        last=last,
+        left=left,
+        right=right,
+        left_edge=np.searchsorted(window.edges, left),
+        right_edge=np.searchsorted(window.edges, right),
+        opens=_reading_at(clock, max(start, window.earliest)),
+        closes=_reading_at(clock, min(stop, window.latest)),
+    )
+
+
+@kernel()
+def _room(period: _Period, x: float, y: float) -> tuple[float, float]:
+    """From where to where in the window a pair of x and y could have had its middle spike."""
+    slack = 1e-4 * (period.right - period.left)  # Even a pair that just fits has some room.
+    low = max(period.opens + x - slack, period.left)
+    high = min(period.closes - y + slack, period.right)
+    return low, high
+
+
+@kernel()
+def _note_ramp(
+    changes: Floats, edges: Floats, period: _Period,
+    low: float, high: float, group: int, term: float,
+) -> None:  # fmt: skip
+    """`changes` is (slope, offset) x (pairs, terms) x classes x edges."""
+    begins = np.searchsorted(edges, low) if low > period.left else period.left_edge
+    ends = np.searchsorted(edges, high) if high < period.right else period.right_edge
+    for row, amount in enumerate((1.0, term)):
+        slope = amount / (high - low)
+        changes[0, row, group, begins] += slope
+        changes[0, row, group, ends] -= slope
+        changes[1, row, group, begins] += slope * low
+        changes[1, row, group, ends] -= slope * high
