@@ -317,8 +317,8 @@ def _period_at(aligned: Aligned, window: _Window, clock: Clock, trial: int, time
         last=last,
         left=left,
         right=right,
-        left_edge=np.searchsorted(window.edges, left),
-        right_edge=np.searchsorted(window.edges, right),
+        left_edge=int(np.searchsorted(window.edges, left)),
+        right_edge=int(np.searchsorted(window.edges, right)),
         opens=_reading_at(clock, max(start, window.earliest)),
         closes=_reading_at(clock, min(stop, window.latest)),
     )
