@@ -30,14 +30,30 @@ class Control(NamedTuple):
     order_dependent: Bools
 
 
+class _Runs(NamedTuple):
+    times: Floats
+    bounds: Ints
+    stops: Floats  # Until when each run was observed.
+
+
+class _Tallies(NamedTuple):
+    """A row for each of `_ISI`, `_OTHER`, `_CIH` and `_TCIH`; `counts` has `_CUT_SHORT` too."""
+
+    counts: Ints
+    n_reference: Ints
+
+
 def count_lags(train: Train, selected_time: float, bin_size: float, n_bins: int) -> Lags:
-    counts, n_reference = np.zeros((5, n_bins), np.int64), np.zeros(4, np.int64)
     stops = np.concatenate([_run_stops(part) for part in train.parts])
-    _count(train.times, train.bounds, stops, selected_time, bin_size, counts, n_reference)
+    counts = np.zeros((5, n_bins), np.int64)
+    n_reference = np.zeros(4, np.int64)
+    runs = _Runs(train.times, train.bounds, stops)
+    _count(runs, selected_time, bin_size, _Tallies(counts, n_reference))
     # Each spike went into just one of three classes, which add up to the autocorrelation.
     counts[_OTHER] += counts[_CIH] + counts[_TCIH]
     n_reference[_OTHER] = len(train.times)
-    return Lags(counts[:_CUT_SHORT], n_reference, len(train.times) - counts[_CUT_SHORT].cumsum())
+    exposure = len(train.times) - counts[_CUT_SHORT].cumsum()
+    return Lags(counts[:_CUT_SHORT], n_reference, exposure)
 
 
 def _run_stops(train: Train) -> Floats:
@@ -55,26 +71,31 @@ def chance_counts(train: Train, exposure: Ints, bin_size: float) -> Floats:
     A grid that does not divide the bin puts more of its points into some bins than into others.
     """
     widths: Floats | float = bin_size
-    if step := _grid_step(train, bin_size):
-        widths = step * np.diff(np.floor(bin_size * np.arange(len(exposure) + 1) / step + 1e-3))
+    step = _grid_step(train, bin_size)
+    if step:
+        edges = bin_size * np.arange(len(exposure) + 1)
+        points_per_bin = np.diff(np.floor(edges / step + 1e-3))
+        widths = step * points_per_bin
     return exposure * firing_rate(train) * widths
 
 
 def _grid_step(train: Train, bin_size: float) -> float:
     """The step of the grid that the times lie on; 0 if there is none coarse enough to matter."""
     intervals = np.diff(train.times[:2000])
-    intervals = np.sort(
-        intervals[np.isin(np.arange(1, len(intervals) + 1), train.bounds, invert=True)]
-    )
+    starts_a_run = np.isin(np.arange(1, len(intervals) + 1), train.bounds)
+    intervals = np.sort(intervals[~starts_a_run])
+    # On a grid, intervals that differ at all differ by whole steps.
     rises = np.diff(intervals)
     rises = rises[rises > bin_size / 100]
-    if len(rises) < 10 or (step := rises.min()) > _COARSEST_GRID:
+    if len(rises) < 10 or rises.min() > _COARSEST_GRID:
         return 0.0
+    step = rises.min()
     for share in (0.1, 0.5, 0.9):  # Short intervals set it roughly, and longer ones exactly.
         some = intervals[: int(share * len(intervals)) + 1]
         multiples = np.maximum(np.round(some / step), 1)
         step = some.sum() / multiples.sum()
-    return step if np.mean(np.abs(some / step - multiples) < 0.1) > 0.99 else 0.0
+    is_on_grid = np.abs(some / step - multiples) < 0.1
+    return step if is_on_grid.mean() > 0.99 else 0.0
 
 
 def shuffled(train: Train, random: np.random.Generator) -> Train:
@@ -108,11 +129,11 @@ def shuffle_control(
 
 
 @kernel()
-def _count(
-    times: Floats, bounds: Ints, stops: Floats,
-    selected_time: float, bin_size: float, counts: Ints, n_reference: Ints,
-) -> None:  # fmt: skip
-    n_bins, per_bin, limit = counts.shape[1], 1 / bin_size, selected_time + EDGE
+def _count(runs: _Runs, selected_time: float, bin_size: float, tallies: _Tallies) -> None:
+    times, bounds, stops = runs
+    counts, n_reference = tallies
+    n_bins = counts.shape[1]
+    per_bin = 1 / bin_size
     for run in range(len(bounds) - 1):
         first, end = bounds[run], bounds[run + 1]
         long_before = False
@@ -122,8 +143,13 @@ def _count(
                 counts[_CUT_SHORT, int(remaining) if remaining > 0 else 0] += 1
             if i == end - 1:
                 break
-            long_after = times[i + 1] - times[i] > limit
-            kind = _CIH if not long_after else _TCIH if long_before else _OTHER
+            long_after = times[i + 1] - times[i] > selected_time + EDGE
+            if not long_after:
+                kind = _CIH
+            elif long_before:
+                kind = _TCIH
+            else:
+                kind = _OTHER
             long_before = long_after
             n_reference[kind] += 1
             n_reference[_ISI] += 1
@@ -132,6 +158,7 @@ def _count(
             place = (times[i + 1] - origin) * per_bin
             if 0 < place < n_bins:
                 counts[_ISI, int(place)] += 1
+            # Unsigned indices spare the check for negative ones.
             for j in range(np.uint64(i + 1), np.uint64(end)):
                 place = (times[j] - origin) * per_bin
                 if place >= n_bins:

@@ -13,6 +13,7 @@ MIN_TRIALS = 6  # With fewer, flipping signs cannot reach 5%.
 _N_FLIPS = 1999
 _MOST_KNOTS = 48
 _N_ONSETS = 400
+_CLEAR_IN_SDS = 5
 _LEAST_PEAK = 0.2  # A first peak has at least this share of the highest one's height.
 _MOST_MISFIT = 0.15  # Of the response's variance, beyond noise.
 
@@ -37,17 +38,23 @@ def find_onset(
     if p_value > 1 - confidence_level:
         return Onset(latency.flat(trials.rates, p_value), len(t))
 
-    curve = trials.rates[: _first_peak(t, trials) + 1] if is_to_first_peak else trials.rates
-    n = int(_knees(t, curve[None])[0]) + 1 if is_to_first_peak else len(t)
+    curve = trials.rates
+    n = len(t)
+    if is_to_first_peak:
+        curve = curve[: _first_peak(t, trials) + 1]
+        n = int(_knees(t, curve[None])[0]) + 1
     found = Onset(Ramp(), n, curve, is_to_first_peak)
-    noise = trial_noise(trials, confidence_level, seed)
-    early, late = resampled(t, found, noise)
-    onset, alpha = latency.best_onset(t[:n], curve[:n]), (1 - confidence_level) / 2
+    onset = latency.best_onset(t[:n], curve[:n])
     if onset >= t[n - 2] - EDGE:  # One bin on the ramp says only that it began after the last.
         onset = (t[n - 2] + t[n - 1]) / 2
-    low, high = min(np.quantile(early, alpha), onset), max(np.quantile(late, 1 - alpha), onset)
     rise = np.maximum(t[:n] - onset, 0)
     slope, baseline = np.polyfit(rise, curve[:n], 1).tolist()
+
+    noise = trial_noise(trials, confidence_level, seed)
+    early, late = resampled(t, found, noise)
+    tail = (1 - confidence_level) / 2
+    low = min(np.quantile(early, tail), onset)
+    high = max(np.quantile(late, 1 - tail), onset)
 
     ramp = Ramp(baseline=baseline, slope=slope, p_value=p_value)
     left = curve[:n] - baseline - slope * rise
@@ -79,14 +86,18 @@ def resampled(t: Floats, onset: Onset, noise: Floats) -> tuple[Floats, Floats]:
     They differ where it rises within a bin or two, which a jump inside a bin would look like too.
     """
     curves = onset.curve + noise[:, : len(onset.curve)]
-    ends = _knees(t, curves) if onset.has_knee else np.full(len(curves), len(onset.curve) - 1)
+    ends = np.full(len(curves), len(onset.curve) - 1)
+    if onset.has_knee:
+        ends = _knees(t, curves)
     early = np.empty(len(curves))
     for end in np.unique(ends):
         places = np.linspace(t[0], t[end - 1], _N_ONSETS)
         shapes = np.maximum(t[: end + 1] - places[:, None], 0)
         early[ends == end] = places[_best(shapes, curves[ends == end, : end + 1])]
-    late = np.where(early >= t[ends - 3], (early + t[ends]) / 2, early)
-    return early, np.where(early >= t[ends - 1] - EDGE, t[ends], late)
+    within_three_bins = early >= t[ends - 3]
+    within_one_bin = early >= t[ends - 1] - EDGE
+    late = np.where(within_three_bins, (early + t[ends]) / 2, early)
+    return early, np.where(within_one_bin, t[ends], late)
 
 
 def _best(shapes: Floats, curves: Floats) -> Ints:
@@ -102,52 +113,75 @@ def _knots(n_bins: int) -> Ints:
 
 def _knees(t: Floats, curves: Floats) -> Ints:
     """The bin where each curve's ramp ends, if a plateau may follow it."""
-    t, knots = t[: curves.shape[1]], _knots(curves.shape[1])
+    n_bins = curves.shape[1]
+    knots = _knots(n_bins)
     starts, ends = (knots[side] for side in np.triu_indices(len(knots), 1))
-    starts, ends = starts[ends >= MIN_POINTS - 1], ends[ends >= MIN_POINTS - 1]
-    return ends[_best(np.clip(t, t[starts, None], t[ends, None]), curves)]
+    is_long_enough = ends >= MIN_POINTS - 1
+    starts, ends = starts[is_long_enough], ends[is_long_enough]
+    shapes = np.clip(t[:n_bins], t[starts, None], t[ends, None])  # Level, ramp and plateau.
+    return ends[_best(shapes, curves)]
+
+
+def _running_totals(rows: Floats) -> Floats:
+    """Column k is the sum of the first k, so that any stretch is a difference of two."""
+    return np.column_stack([np.zeros(len(rows)), rows.cumsum(axis=1)])
 
 
 def _p_of_flat(centred: Floats, random: np.random.Generator) -> float:
     """Does any stretch differ from all that came before it? Whole trials flip their signs."""
-    n_bins, totals = centred.shape[1], np.c_[np.zeros(len(centred)), centred.cumsum(axis=1)]
+    n_trials, n_bins = centred.shape
+    totals = _running_totals(centred)
     starts = _knots(n_bins)[1:, None]
-    stops = np.minimum(starts + 2 ** np.arange(n_bins.bit_length() + 1), n_bins)
-    steps = (totals[:, stops] - totals[:, starts]) / (stops - starts) - totals[:, starts] / starts
+    lengths = 2 ** np.arange(n_bins.bit_length() + 1)
+    stops = np.minimum(starts + lengths, n_bins)
+    within = (totals[:, stops] - totals[:, starts]) / (stops - starts)
+    before = totals[:, starts] / starts
+    steps = within - before  # Trials x starts x lengths.
+
     sizes = np.linalg.norm(steps, axis=0)
     # Rates are skewed, so a stretch that happens to be low also looks steady. Hence the floor.
     sizes = np.maximum(sizes, np.sqrt(np.mean(sizes**2, axis=0)))
-    steps = (steps / np.where(sizes > 1e-9, sizes, np.inf)).reshape(len(steps), -1)
-    signs = np.r_[np.ones((1, len(steps))), random.choice([-1.0, 1.0], (_N_FLIPS, len(steps)))]
+    steps = (steps / np.where(sizes > 1e-9, sizes, np.inf)).reshape(n_trials, -1)
+
+    flips = random.choice([-1.0, 1.0], (_N_FLIPS, n_trials))
+    signs = np.vstack([np.ones(n_trials), flips])  # The trials as they were come first.
     largest = np.abs(signs @ steps).max(axis=1)
     return float(np.mean(largest >= largest[0] - 1e-9))
 
 
 def _first_peak(t: Floats, trials: Histogram) -> int:
-    """The first summit or trough after the event, in the least smoothing that shows one clearly."""
+    """The first summit or trough after the event."""
     n_before = max(int(np.sum(t < 0)), 3)
     if n_before >= len(t) - 1:
         return len(t) - 1
-    rows = np.r_[trials.rates[None], trials.deviations()]
-    rows = rows[:, n_before:] - rows[:, :n_before].mean(axis=1, keepdims=True)
-    totals, places = np.c_[np.zeros(len(rows)), rows.cumsum(axis=1)], np.arange(rows.shape[1])
-    views = []
-    for reach in (0, *2 ** np.arange((len(places) // 4).bit_length())):
-        low, high = (places - reach).clip(0), (places + reach + 1).clip(0, len(places))
-        smooth = (totals[:, high] - totals[:, low]) / (high - low)
-        noise = max(np.sqrt((smooth[1:] ** 2).sum(axis=0).mean()), 1e-12)
-        views.append((np.abs(smooth[0]).max() / noise, smooth[0], noise))
-    clear = min(5, max(view[0] for view in views))
-    _, change, noise = next(view for view in views if view[0] >= clear)
+    change, noise = _clear_change(trials, n_before)
 
     highest = np.abs(change).max()
-    first = int(
-        np.argmax(np.abs(change) >= np.clip(4 * noise, _LEAST_PEAK * highest, 0.8 * highest))
-    )
-    change = change[first:] * np.sign(change[first])
-    so_far = np.maximum.accumulate(change)
-    has_fallen = np.r_[so_far - change > np.maximum(3 * noise, 0.1 * so_far), True]
-    return max(n_before + first + int(change[: has_fallen.argmax()].argmax()), MIN_POINTS - 1)
+    threshold = np.clip(4 * noise, _LEAST_PEAK * highest, 0.8 * highest)
+    begins = int(np.argmax(np.abs(change) >= threshold))
+    rising = change[begins:] * np.sign(change[begins])  # A trough is turned over.
+    so_far = np.maximum.accumulate(rising)
+    has_fallen = so_far - rising > np.maximum(3 * noise, 0.1 * so_far)
+    ends = has_fallen.argmax() if has_fallen.any() else len(rising)
+    return max(n_before + begins + int(rising[:ends].argmax()), MIN_POINTS - 1)
+
+
+def _clear_change(trials: Histogram, n_before: int) -> tuple[Floats, float]:
+    """The change from the baseline and its noise, in the least smoothing that shows it clearly."""
+    rows = np.vstack([trials.rates, trials.deviations()])
+    rows = rows[:, n_before:] - rows[:, :n_before].mean(axis=1, keepdims=True)
+    totals = _running_totals(rows)
+    n_bins = rows.shape[1]
+    views = []
+    for reach in (0, *2 ** np.arange((n_bins // 4).bit_length())):
+        low = (np.arange(n_bins) - reach).clip(0)
+        high = (np.arange(n_bins) + reach + 1).clip(0, n_bins)
+        smooth = (totals[:, high] - totals[:, low]) / (high - low)
+        noise = max(np.sqrt((smooth[1:] ** 2).sum(axis=0).mean()), 1e-12)
+        views.append((smooth[0], noise))
+    clarity = np.array([np.abs(change).max() / noise for change, noise in views])
+    is_clear = clarity >= min(_CLEAR_IN_SDS, clarity.max())
+    return views[is_clear.argmax()]
 
 
 def _fits_badly(
@@ -159,4 +193,5 @@ def _fits_badly(
         return False
     end = _knees(t, curve[None])[0] + 1
     moves = abs(latency.best_onset(t[:end], curve[:end]) - onset) > max(reach, t[1] - t[0])
-    return bool(moves or left.var() - by_chance.mean() > _MOST_MISFIT * curve.var())
+    is_much = left.var() - by_chance.mean() > _MOST_MISFIT * curve.var()
+    return bool(moves or is_much)

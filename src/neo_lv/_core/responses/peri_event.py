@@ -31,7 +31,8 @@ class Histogram(NamedTuple):
     def part(self, bins: np.ndarray | slice) -> "Histogram":
         """These bins, from the samples that saw any of them."""
         counts, seconds = self.counts[:, bins], self.seconds[:, bins]
-        return Histogram(counts[seconds.any(axis=1)], seconds[seconds.any(axis=1)])
+        saw_any = seconds.any(axis=1)
+        return Histogram(counts[saw_any], seconds[saw_any])
 
     def deviations(self) -> Floats:
         """Each sample's share of the error of the rates."""
@@ -44,21 +45,21 @@ class Histogram(NamedTuple):
 
     def band(self, confidence_level: float) -> tuple[Floats, Floats]:
         """By a jackknife over the samples, on the root of the rate; NaN with fewer than two."""
-        n, total = (self.seconds > 0).sum(axis=0), self.seconds.sum(axis=0)
-        changes = self.deviations() * ratio(total, total - self.seconds)
-        degrees, root = ratio(n - 1, n > 1), np.sqrt(self.rates)
+        n = (self.seconds > 0).sum(axis=0)
+        degrees = np.where(n > 1, n - 1, np.nan)
+        total = self.seconds.sum(axis=0)
+        influences = self.deviations() * ratio(total, total - self.seconds)
+        rate_error = np.sqrt((influences**2).sum(axis=0) * degrees / n)
+        root = np.sqrt(self.rates)
         # With no spike at all, the root of a Poisson count still has an SD of a half.
-        error = np.where(
-            root > 0,
-            ratio(np.sqrt((changes**2).sum(axis=0) * degrees / n), 2 * root),
-            np.sqrt(ratio(0.5, total)),
-        )
+        error = np.where(root > 0, ratio(rate_error, 2 * root), np.sqrt(ratio(0.5, total)))
         reach = special.stdtrit(degrees, (1 + confidence_level) / 2) * error
         return (root - reach).clip(0) ** 2, (root + reach) ** 2
 
     def noise(self, confidence_level: float, random: np.random.Generator) -> Floats:
         """What resampling adds to the rates, widened as Student's t is where samples are few."""
-        n, level = len(self.counts), (1 + confidence_level) / 2
+        n = len(self.counts)
+        level = (1 + confidence_level) / 2
         widening = np.sqrt(n / (n - 1)) * special.stdtrit(n - 1, level) / special.ndtri(level)
         drawn = random.multinomial(n, np.full(n, 1 / n), N_RESAMPLES)
         return widening * (drawn - 1) @ self.deviations()
