@@ -9,7 +9,8 @@ import numpy as np
 
 from neo_lv._core.arrays import Floats, Ints, Seed, generator
 from neo_lv._core.types import valleys
-from neo_lv._core.types.mixture import PUBLISHED, Mixture, best_mixture, normal_cdf
+from neo_lv._core.types.fitting import best_fit
+from neo_lv._core.types.mixture import PUBLISHED, Mixture, normal_cdf
 from neo_lv._errors import InputError, InputTypeError, listing
 
 TYPES = ("quasi-regular", "likely random", "clumpy-bursty")
@@ -48,14 +49,16 @@ class Rule:
         values = np.array([cutoff.value for cutoff in self.cutoffs])
         names = np.array([self.cutoffs[0].below, *(c.above for c in self.cutoffs)], object)
         level = np.searchsorted(values, lv, "left")  # A value on a cutoff takes the lower type.
-        edges, spread = np.r_[-np.inf, values, np.inf], np.maximum(lv_se, 1e-300)
+        edges = np.r_[-np.inf, values, np.inf]
+        error = np.maximum(lv_se, 1e-300)
         with np.errstate(invalid="ignore"):
-            upper, lower = (normal_cdf((edges[level + k] - lv) / spread) for k in (1, 0))
-        return np.where(np.isnan(lv), UNCLASSIFIED, names[level]), upper - lower
+            below_top = normal_cdf((edges[level + 1] - lv) / error)
+            below_bottom = normal_cdf((edges[level] - lv) / error)
+        return np.where(np.isnan(lv), UNCLASSIFIED, names[level]), below_top - below_bottom
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Rule":
-        mixture = stored["mixture"] and Mixture(**stored["mixture"])
+        mixture = Mixture(**stored["mixture"]) if stored["mixture"] else None
         return cls(tuple(Cutoff(**cutoff) for cutoff in stored["cutoffs"]), mixture)
 
     def to_dict(self) -> dict[str, Any]:
@@ -84,10 +87,11 @@ def fitted_rule(lv: Floats, owners: Ints, rng: Seed = None) -> Rule:
             f"a fit needs {MIN_UNITS_TO_FIT} units and there are {len(sizes)} to fit to"
         )
     # Units are numbered by their lowest value, so that the order of the rows cannot matter.
-    sample = lv[order], 1 / sizes[units], np.argsort(np.argsort(first))[units]
+    numbers = np.argsort(np.argsort(first))
+    sample = valleys.Sample(lv[order], counts=1 / sizes[units], units=numbers[units])
     random = generator(rng)
-    mixture = best_mixture(*sample[:2], random)
-    return Rule(tuple(_fitted(mixture, level, *sample, random) for level in (0, 1)), mixture)
+    mixture = Mixture(*best_fit(sample.values, sample.counts, random))
+    return Rule(tuple(_fitted(mixture, level, sample, random) for level in (0, 1)), mixture)
 
 
 def model_rule(model: Mixture | str | os.PathLike) -> Rule:
@@ -140,34 +144,34 @@ def _published(level: int, reason: str) -> Cutoff:
 
 
 def _fitted(
-    mixture: Mixture,
-    level: int,
-    lv: Floats,
-    counts: Floats,
-    units: Ints,
-    random: np.random.Generator,
+    mixture: Mixture, level: int, sample: valleys.Sample, random: np.random.Generator
 ) -> Cutoff:
+    """The cutoff above the type `level`: the valley if it passes every check, else published."""
     neighbours = list(pairwise(_levels(mixture)))
     if (level, level + 1) not in neighbours:
         return _published(level, "the units do not form a separate group for each of these types")
     i = neighbours.index((level, level + 1))
-    value, (low, high) = valleys.meeting_in_valley(mixture, i), mixture.means[i : i + 2]
+    value = valleys.meeting_in_valley(mixture, i)
     if np.isnan(value):
         return _published(level, "the fitted density has no dip where the two components meet")
-    smaller = round(mixture.weights[i : i + 2].min() * counts.sum())
+    smaller = round(mixture.weights[i : i + 2].min() * sample.counts.sum())
     if smaller < _MIN_UNITS_PER_COMPONENT:
         needs = f"needs {_MIN_UNITS_PER_COMPONENT}"
         return _published(level, f"one of the two components has {smaller} units, and {needs}")
-    if (value >= _ALWAYS_RANDOM[0], value <= _ALWAYS_RANDOM[1])[level]:
+    spares_poisson = value < _ALWAYS_RANDOM[0] if level == 0 else value > _ALWAYS_RANDOM[1]
+    if not spares_poisson:
         return _published(level, f"the valley at {value:.2f} would keep LV 1 from being random")
-    if not valleys.beats_one_skewed_peak(mixture, lv, counts):
+    if not valleys.beats_one_skewed_peak(mixture, sample):
         return _published(level, "one skewed peak fits about as well as the mixture")
-    places = valleys.resampled_meetings(mixture, i, lv, counts, units, random)
-    if (sure := np.mean(~np.isnan(places))) < _SURE_SHARE:
+
+    places = valleys.resampled_meetings(mixture, i, sample, random)
+    sure = np.mean(~np.isnan(places))
+    if sure < _SURE_SHARE:
         return _published(level, f"the valley at {value:.2f} is in only {sure:.0%} of resamples")
     ci_low, ci_high = np.nanquantile(places, [0.025, 0.975]).tolist()
     span = f"{ci_low:.2f} to {ci_high:.2f}"
     if ci_high - ci_low > _WIDEST_INTERVAL:
         return _published(level, f"the valley's place is not known well enough ({span})")
+    low, high = mixture.means[i : i + 2]
     reason = f"the valley between the components at {low:.2f} and {high:.2f}; 95% interval {span}"
     return Cutoff(value, TYPES[level], TYPES[level + 1], "fitted", reason, ci_low, ci_high)

@@ -1,4 +1,4 @@
-"""Gaussian mixtures in one dimension: the model, and fitting it."""
+"""Gaussian mixtures in one dimension: the model, and the public way to fit it."""
 
 import json
 import math
@@ -6,12 +6,13 @@ import os
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from neo_lv._core.arrays import Floats, Seed, generator
+from neo_lv._core.types import fitting
+from neo_lv._core.types.fitting import MIN_SD
 from neo_lv._errors import FileError, InputError, MissingFileError, check_choice, check_count
 
 PUBLISHED = {
@@ -19,11 +20,8 @@ PUBLISHED = {
     "prefrontal": ((0.58, 0.83), (0.09, 0.14), (0.27, 0.73)),
     "area TE": ((0.98, 1.56), (0.21, 0.22), (0.45, 0.55)),
 }
-GAIN_PER_PARAMETER = 1.5  # AIC'. A component has three parameters.
-MIN_SD = 0.05
 _MAX_COMPONENTS = 10
 _MAX_MODEL_BYTES = 2**20
-_MAX_POINTS = 4096  # More values than this are fitted through a histogram this fine.
 
 _erfc = np.vectorize(math.erfc, otypes=[np.float64])
 
@@ -37,8 +35,29 @@ def normal_cdf(z: ArrayLike) -> Floats:
 class Mixture:
     """A mixture of Gaussians, with components sorted by mean and weights that sum to 1.
 
-    Shinomoto, Shima & Tanji (2003), Appendix C.
+    The model of Shinomoto, Shima & Tanji (2003), Appendix C. `fit_mixture` fits one, and
+    `classify` takes one as its `model`. It cannot be changed.
 
+    Parameters
+    ----------
+    means : array_like
+        The mean of each of 1 to 10 components, in the unit of the values. LV has none.
+    sds : array_like
+        Their standard deviations, above 0.
+    weights : array_like
+        Their sizes, above 0 and on any scale.
+
+    Attributes
+    ----------
+    means : numpy.ndarray
+        In rising order.
+    sds : numpy.ndarray
+        In the order of `means`.
+    weights : numpy.ndarray
+        In the order of `means`, and scaled to sum to 1.
+
+    Examples
+    --------
     >>> model = Mixture([0.38, 0.81], [0.13, 0.16], [0.57, 0.43])
     >>> model.cutoffs.round(3), round(model.misclassification, 3)
     (array([0.596]), 0.066)
@@ -53,11 +72,10 @@ class Mixture:
             table = np.array([np.atleast_1d(x) for x in (means, sds, weights)], np.float64)
         except (ValueError, TypeError, OverflowError):
             table = np.empty(0)
-        if (
-            table.ndim != 2
-            or not 0 < table.shape[1] <= _MAX_COMPONENTS
-            or not ((np.abs(table) < 1e50).all() and (table[1:] > 1e-50).all())
-        ):
+        has_shape = table.ndim == 2 and 0 < table.shape[1] <= _MAX_COMPONENTS
+        is_finite = (np.abs(table) < 1e50).all()
+        is_positive = (table[1:] > 1e-50).all()
+        if not (has_shape and is_finite and is_positive):
             raise InputError(
                 f"A mixture needs equally many (1 to {_MAX_COMPONENTS}) finite means, positive "
                 f"sds and positive weights; got {means!r:.80}, {sds!r:.80} and {weights!r:.80}."
@@ -78,7 +96,23 @@ class Mixture:
 
     @classmethod
     def published(cls, name: str) -> "Mixture":
-        """A fit from the papers: ``"medial frontal"``, ``"prefrontal"`` or ``"area TE"``."""
+        """A fit from the papers.
+
+        Parameters
+        ----------
+        name : {"medial frontal", "prefrontal", "area TE"}
+            The cortical area of the monkey whose units were fitted.
+
+        Returns
+        -------
+        Mixture
+            Of two components, over LV.
+
+        Examples
+        --------
+        >>> Mixture.published("area TE")
+        Mixture(means=[0.98, 1.56], sds=[0.21, 0.22], weights=[0.45, 0.55])
+        """
         check_choice("The name of a published fit", name, PUBLISHED)
         return cls(*PUBLISHED[name])
 
@@ -106,26 +140,99 @@ class Mixture:
         return 1 + len(dips(self))
 
     def density(self, values: ArrayLike) -> Floats:
-        """The probability density at each value."""
+        """The probability density at each value.
+
+        Parameters
+        ----------
+        values : array_like
+            Of any shape, in the unit of `means`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the shape of `values`.
+
+        Examples
+        --------
+        >>> Mixture(0, 1, 1).density([0, 1]).round(3)
+        array([0.399, 0.242])
+        """
         return np.exp(self._log_parts(values)).sum(axis=-1)
 
     def log_likelihood(self, values: ArrayLike) -> float:
-        """The log likelihood of the values that are not NaN."""
+        """The log likelihood of a sample.
+
+        Parameters
+        ----------
+        values : array_like
+            Of any shape, in the unit of `means`. NaN is left out.
+
+        Returns
+        -------
+        float
+            The sum of the natural logarithms of `density`.
+
+        Examples
+        --------
+        >>> round(Mixture(0, 1, 1).log_likelihood([0, np.nan]), 3)
+        -0.919
+        """
         x = np.ravel(np.asarray(values, np.float64))
         return float(np.logaddexp.reduce(self._log_parts(x[~np.isnan(x)]), axis=-1).sum())
 
     def posteriors(self, values: ArrayLike) -> Floats:
-        """The probability that each value came from each component: values x components."""
+        """The probability that each value came from each component.
+
+        Parameters
+        ----------
+        values : array_like
+            Of any shape, in the unit of `means`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The shape of `values`, and a last axis of components along which it sums to 1.
+
+        Examples
+        --------
+        >>> Mixture([0, 2], [1, 1], [1, 1]).posteriors([1, 2]).round(2)
+        array([[0.5 , 0.5 ],
+               [0.12, 0.88]])
+        """
         parts = self._log_parts(values)
         shares = np.exp(parts - parts.max(axis=-1, keepdims=True))
         return shares / shares.sum(axis=-1, keepdims=True)
 
     def to_dict(self) -> dict[str, list[float]]:
-        """Plain lists, such that ``Mixture(**model.to_dict()) == model``."""
+        """The model as plain lists.
+
+        Returns
+        -------
+        dict
+            ``means``, ``sds`` and ``weights``, each a list.
+
+        Examples
+        --------
+        >>> model = Mixture.published("prefrontal")
+        >>> Mixture(**model.to_dict()) == model
+        True
+        """
         return {name: getattr(self, name).tolist() for name in ("means", "sds", "weights")}
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write the model as JSON, for `load` or ``neo-lv annotate --model``."""
+        """Write the model as JSON, for `load` or ``neo-lv annotate --model``.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file to write. One that is there is replaced.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Mixture.published("area TE").save(f"{folder}/model.json")
+        """
         try:
             Path(path).write_text(json.dumps({"format": 1, **self.to_dict()}, indent=2) + "\n")
         except OSError as error:
@@ -133,7 +240,26 @@ class Mixture:
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "Mixture":
-        """Read a model that `save` wrote."""
+        """Read a model that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            A JSON file with lists of ``means``, ``sds`` and ``weights``.
+
+        Returns
+        -------
+        Mixture
+            Equal to the one that was saved.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Mixture(1, 0.2, 1).save(f"{folder}/model.json")
+        ...     Mixture.load(f"{folder}/model.json")
+        Mixture(means=[1.0], sds=[0.2], weights=[1.0])
+        """
         try:
             with open(path, "rb") as file:
                 saved = json.loads(file.read(_MAX_MODEL_BYTES))
@@ -151,14 +277,17 @@ class Mixture:
 
     def _log_parts(self, values: ArrayLike) -> Floats:
         x = np.asarray(values, np.float64)[..., None]
-        return _log_weighted(x, self.means, self.sds, self.weights)
+        return fitting.log_weighted(x, self.means, self.sds, self.weights)
 
     def _meeting(self, i: int, j: int) -> float:
         """The root at which log(density i / density j), a parabola in x, falls through zero."""
         distance = self.means[j] - self.means[i]
         sharp_i, sharp_j = self.sds[[i, j]] ** -2.0
         odds = math.log(self.weights[i] * self.sds[j] / (self.weights[j] * self.sds[i]))
-        a, b, c = (sharp_j - sharp_i) / 2, -sharp_j * distance, odds + sharp_j * distance**2 / 2
+        # The parabola is a u^2 + b u + c, where u is x less the mean of i.
+        a = (sharp_j - sharp_i) / 2
+        b = -sharp_j * distance
+        c = odds + sharp_j * distance**2 / 2
         discriminant = b * b - 4 * a * c
         if discriminant <= 0:
             return math.copysign(math.inf, c)
@@ -168,7 +297,8 @@ class Mixture:
 def dips(mixture: Mixture) -> Floats:
     """Where the density has a local minimum. All of them lie between the outer means."""
     x = np.unique([np.linspace(*pair, 1001) for pair in pairwise(mixture.means)])
-    slope = (mixture.posteriors(x) * (mixture.means - x[:, None]) / mixture.sds**2).sum(axis=1)
+    pulls = (mixture.means - x[:, None]) / mixture.sds**2
+    slope = (mixture.posteriors(x) * pulls).sum(axis=1)  # Of the density's logarithm.
     return x[1:][(slope[:-1] < 0) & (slope[1:] >= 0)]
 
 
@@ -184,17 +314,23 @@ def fit_mixture(
 
     Parameters
     ----------
-    values
-        Usually the LV of each unit. NaN is left out.
-    n_components
-        If None, components are added while each gains over 4.5 in log likelihood: the AIC'
-        rule of Shinomoto, Shima & Tanji (2003), Appendix C.
-    max_components
+    values : array_like
+        One column of numbers, usually the LV of each unit. NaN is left out.
+    n_components : int, optional
+        From 1 to 10. By default, components are added while each gains over 4.5 in log
+        likelihood: the AIC' rule of Shinomoto, Shima & Tanji (2003), Appendix C.
+    max_components : int, default 3
         Where that search stops.
-    min_sd
-        A floor that keeps a component from collapsing onto a few values. The default suits LV.
-    rng
-        A seed or generator for the starts.
+    min_sd : float, default 0.05
+        In the unit of `values`: a floor that keeps a component from collapsing onto a few of
+        them. The default suits LV.
+    rng : int or numpy.random.Generator, optional
+        For the starts. By default a fixed seed.
+
+    Returns
+    -------
+    Mixture
+        The best fit that was found. It does not depend on the order of the values.
 
     Examples
     --------
@@ -208,42 +344,16 @@ def fit_mixture(
     check_count("max_components", max_components, 1, _MAX_COMPONENTS)
     if not min_sd > 0:
         raise InputError(f"min_sd must be above 0; got {min_sd!r}.")
-    if len(x) < (needed := 2 * (n_components or 1)):
+    needed = 2 * (n_components or 1)
+    if len(x) < needed:
         raise InputError(
             f"The fit needs at least {needed} values that are not NaN; got {len(x)}. "
             "Pool more units, or use Mixture.published."
         )
-    if n_components is not None:
-        return _fit(x, np.ones(len(x)), n_components, min_sd, generator(rng))
-    return best_mixture(x, np.ones(len(x)), generator(rng), max_components, min_sd)
-
-
-def best_mixture(
-    x: Floats,
-    counts: Floats,
-    random: np.random.Generator,
-    max_components: int = 3,
-    min_sd: float = MIN_SD,
-) -> Mixture:
-    """The choice by AIC', for sorted values that each count so many times."""
-    best = _fit(x, counts, 1, min_sd, random)
-    for k in range(2, min(max_components, len(x) // 2) + 1):
-        richer = _fit(x, counts, k, min_sd, random)
-        if score(richer, x, counts) - score(best, x, counts) <= 3 * GAIN_PER_PARAMETER:
-            break
-        best = richer
-    return best
-
-
-def score(mixture: Mixture, x: Floats, counts: Floats) -> float:
-    return float(np.logaddexp.reduce(mixture._log_parts(x), axis=-1) @ counts)
-
-
-def refitted(mixture: Mixture, x: Floats, counts: Floats) -> list[Mixture]:
-    """The nearest best fit to each row of counts."""
-    start = np.array([mixture.means, mixture.sds, mixture.weights])[:, None, :, None]
-    models, _ = _climb(x, counts[:, None], start.repeat(len(counts), axis=1), MIN_SD, 100)
-    return [Mixture(*model) for model in models[..., 0].swapaxes(0, 1)]
+    counts = np.ones(len(x))
+    if n_components is None:
+        return Mixture(*fitting.best_fit(x, counts, generator(rng), max_components, min_sd))
+    return Mixture(*fitting.fit(x, counts, n_components, min_sd, generator(rng)))
 
 
 def _fit_values(values: ArrayLike) -> Floats:
@@ -254,50 +364,3 @@ def _fit_values(values: ArrayLike) -> Floats:
     if x.squeeze().ndim > 1 or np.isinf(x).any():
         raise InputError("values must be one column of finite numbers or NaN, such as table['lv'].")
     return np.sort(x[~np.isnan(x)])  # Sorted, so that the order of the units cannot matter.
-
-
-def _log_weighted(x: Any, means: Floats, sds: Floats, weights: Floats) -> Floats:
-    return np.log(weights / (sds * math.sqrt(2 * math.pi))) - 0.5 * ((x - means) / sds) ** 2
-
-
-def _fit(x: Floats, counts: Floats, k: int, min_sd: float, random: np.random.Generator) -> Mixture:
-    """Expectation-maximization: a short race among many starts, then the best to convergence."""
-    if k == 1:
-        mean = np.average(x, weights=counts)
-        return Mixture(mean, max(np.average((x - mean) ** 2, weights=counts) ** 0.5, min_sd), 1)
-    means = np.vstack(
-        [
-            np.quantile(x, (np.arange(k) + 0.5) / k),
-            random.choice(x, (10, k)),
-            random.uniform(x[0], x[-1], (9, k)),  # These find a small group far out.
-        ]
-    )
-    sds = np.maximum(x.std() * random.uniform(0.2, 1, means.shape), min_sd)
-    starts = np.stack([means, sds, np.full_like(means, 1 / k)])[..., None]
-    if len(x) > _MAX_POINTS:
-        totals, _ = np.histogram(x, _MAX_POINTS, weights=x * counts)
-        counts, _ = np.histogram(x, _MAX_POINTS, weights=counts)
-        x, counts = totals[counts > 0] / counts[counts > 0], counts[counts > 0]
-    raced, scores = _climb(x, counts, starts, min_sd, 40)
-    final, scores = _climb(x, counts, raced[:, np.argsort(-scores)[:3]], min_sd, 2000)
-    return Mixture(*final[:, scores.argmax(), :, 0])
-
-
-def _climb(
-    x: Floats, counts: Floats, models: Floats, min_sd: float, n_steps: int
-) -> tuple[Floats, Floats]:
-    """Improve models (means, sds, weights) x starts x components x 1; give their scores too."""
-    means, sds, weights = models
-    scores, total = np.full(len(means), -np.inf), counts.sum(axis=-1, keepdims=True)
-    for _ in range(n_steps):
-        parts = np.exp(_log_weighted(x, means, sds, weights)) + 1e-300
-        density = parts.sum(axis=1, keepdims=True)
-        previous, scores = scores, (np.log(density) * counts).sum(axis=(1, 2))
-        if (scores - previous).max() < 1e-8 * total.max():
-            break
-        shares = parts * (counts / density)
-        mass = shares.sum(axis=-1, keepdims=True) + 1e-30
-        means = (shares * x).sum(axis=-1, keepdims=True) / mass
-        variances = (shares * (x - means) ** 2).sum(axis=-1, keepdims=True) / mass
-        sds, weights = np.maximum(np.sqrt(variances), min_sd), mass / total
-    return np.stack([means, sds, weights]), scores
