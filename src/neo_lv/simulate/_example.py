@@ -36,11 +36,36 @@ _KINDS = (
 def example_file(
     path: str | os.PathLike, *, n_units: int = 60, n_trials: int = 80, rng: Seed = None
 ) -> Path:
-    """Write a simulated recording as a new NWB file, and return its path.
+    """Write a simulated recording as a new NWB file.
 
     The column ``true_type`` says what each unit was drawn as. The three types respond 43, 131
     and 90 ms after the trials' ``cue_time``, more to the ``stimulus`` "grating" than to "blank".
     Units have a ``waveform_mean`` and an electrode with a ``location``.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file to write. It must not exist yet, and its folder must.
+    n_units : int, default 60
+        Up to 10,000. The three types take turns.
+    n_trials : int, default 80
+        Up to 10,000. Each lasts 3 s, with the cue at 1 s.
+    rng : int or numpy.random.Generator, optional
+        By default a fixed seed, so that two like calls give the same spikes.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import neo_lv
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = example_file(f"{folder}/example.nwb", n_units=3, n_trials=5)
+    ...     len(neo_lv.measure(path))
+    3
     """
     from pynwb import NWBHDF5IO
 
@@ -77,7 +102,8 @@ def _recording(n_units: int, n_trials: int, random: np.random.Generator) -> Any:
     file.add_trial_column("cue_time", "When the stimulus came on, in seconds.")
     file.add_trial_column("stimulus", "Which stimulus it was.")
     for trial in range(n_trials):
-        start, stimulus = trial * _TRIAL, ("grating", "blank")[trial % 2]
+        start = trial * _TRIAL
+        stimulus = "blank" if trial % 2 else "grating"
         file.add_trial(start, start + _TRIAL, cue_time=start + _CUE, stimulus=stimulus)
 
     file.units = Units(name="units", description="Simulated units.", waveform_rate=_WAVEFORM_RATE)
@@ -86,10 +112,12 @@ def _recording(n_units: int, n_trials: int, random: np.random.Generator) -> Any:
         kind = _KINDS[unit % 3]
         lv = np.clip(random.normal(kind.lv, 0.08), 0.05, 2.5)
         rates = random.uniform(8, 25) * _gain(kind.latency, n_trials)
-        train = gamma(rates, (3 / lv - 1) / 2, t_stop=n_trials * _TRIAL, rng=random)
+        shape = (3 / lv - 1) / 2
+        train = gamma(rates, shape, t_stop=n_trials * _TRIAL, rng=random)
+        electrode = unit % 3 if random.uniform() < 0.6 else int(random.integers(3))
         file.add_unit(
             spike_times=_refractory(train.magnitude),
-            electrodes=[unit % 3 if random.uniform() < 0.6 else int(random.integers(3))],
+            electrodes=[electrode],
             waveform_mean=_waveform(kind.width * random.lognormal(0, 0.15)),
             true_type=kind.name,
         )
@@ -112,4 +140,6 @@ def _gain(latency: float, n_trials: int) -> Floats:
 
 def _waveform(width: float) -> Floats:
     t = np.arange(64) / _WAVEFORM_RATE - 0.0005
-    return 1e-4 * (0.4 * np.exp(-(((t - width) / 2e-4) ** 2)) - np.exp(-((t / 1e-4) ** 2)))
+    trough = np.exp(-((t / 1e-4) ** 2))
+    peak = 0.4 * np.exp(-(((t - width) / 2e-4) ** 2))
+    return 1e-4 * (peak - trough)

@@ -28,13 +28,25 @@ def gamma(
 
     Parameters
     ----------
-    rate
-        A number, a function of time in seconds, a `neo.AnalogSignal`, or an array of rates
-        that divide the time from `t_start` to `t_stop` evenly. A changing rate stretches
-        time, so the shape stays what it is.
-    n_trains
-        If given, a list of that many independent trains comes back instead of one
-        `neo.SpikeTrain`. Each is in its steady state from the start.
+    rate : float, Quantity, array_like, callable or neo.AnalogSignal
+        In hertz. An array of rates divides the time from `t_start` to `t_stop` evenly, and a
+        function is called with an array of times in seconds, 1 ms apart. A changing rate
+        stretches time, so the shape stays what it is.
+    shape : float, default 1
+        Of the intervals' gamma distribution. Above 1 is regular, and below 1 bursty.
+    t_stop : float or Quantity
+        The end, in seconds.
+    t_start : float or Quantity, default 0
+        The start, in seconds.
+    n_trains : int, optional
+        How many independent trains to return, as a list. By default one, and no list.
+    rng : int or numpy.random.Generator, optional
+        By default a fixed seed, so that two like calls give the same.
+
+    Returns
+    -------
+    neo.SpikeTrain or list of neo.SpikeTrain
+        In seconds. Each is in its steady state from the start.
 
     Examples
     --------
@@ -66,9 +78,31 @@ def dead_time(
 ) -> Any:
     """A Poisson process that is silent for a fixed time after each spike.
 
-    `rate` is the rate that results, and the arguments are those of `gamma`. The dead time does
-    not stretch with the rate, so this process is more regular where it is faster.
+    The dead time does not stretch with the rate, so this process is more regular where it is
+    faster.
 
+    Parameters
+    ----------
+    rate : float, Quantity, array_like, callable or neo.AnalogSignal
+        The rate that results, in hertz, and in any form that `gamma` takes.
+    dead_time : float or Quantity, default 0.002
+        In seconds. It must be under one over the highest rate.
+    t_stop : float or Quantity
+        The end, in seconds.
+    t_start : float or Quantity, default 0
+        The start, in seconds.
+    n_trains : int, optional
+        How many independent trains to return, as a list. By default one, and no list.
+    rng : int or numpy.random.Generator, optional
+        By default a fixed seed, so that two like calls give the same.
+
+    Returns
+    -------
+    neo.SpikeTrain or list of neo.SpikeTrain
+        In seconds. Each is in its steady state from the start.
+
+    Examples
+    --------
     >>> train = dead_time(50, 0.004, t_stop=100)
     >>> bool(np.diff(train.magnitude).min() >= 0.004)
     True
@@ -84,7 +118,9 @@ def dead_time(
 
     def thin(times: Floats) -> Floats:
         # A start inside the dead time of an earlier spike is as likely as any other moment's.
-        free = edges[0] + (dead * random.uniform() if random.uniform() < dead * rates[0] else 0)
+        free = edges[0]
+        if random.uniform() < dead * rates[0]:
+            free += dead * random.uniform()
         kept = []
         for t in times.tolist():
             if t >= free:
@@ -95,7 +131,8 @@ def dead_time(
     def draw(expected: float) -> Floats:
         return _renewal(random.exponential(), lambda n: random.exponential(1, n), expected)
 
-    return _trains(draw, edges, rates / (1 - dead * rates), n_trains, thin)
+    drive = rates / (1 - dead * rates)  # The Poisson rate that leaves `rates` after thinning.
+    return _trains(draw, edges, drive, n_trains, thin)
 
 
 def ornstein_uhlenbeck(
@@ -110,8 +147,30 @@ def ornstein_uhlenbeck(
 ) -> neo.AnalogSignal:
     """A randomly drifting rate, cut off at zero, to pass to `gamma` or `dead_time`.
 
-    `mean` and `sd` hold before the cut-off; `time_scale` is that of the autocorrelation.
+    Parameters
+    ----------
+    mean : float or Quantity
+        In hertz, before the cut-off.
+    sd : float or Quantity
+        The standard deviation in hertz, before the cut-off.
+    time_scale : float or Quantity
+        In seconds: the lag at which the autocorrelation has fallen to 1/e.
+    t_stop : float or Quantity
+        The end, in seconds.
+    t_start : float or Quantity, default 0
+        The start, in seconds.
+    step : float or Quantity, default 0.001
+        The sampling period, in seconds.
+    rng : int or numpy.random.Generator, optional
+        By default a fixed seed, so that two like calls give the same.
 
+    Returns
+    -------
+    neo.AnalogSignal
+        One channel, in hertz.
+
+    Examples
+    --------
     >>> rate = ornstein_uhlenbeck(20, 5, 0.1, t_stop=10)
     >>> rate.shape, len(gamma(rate, 4, t_stop=10, n_trains=3))
     ((10000, 1), 3)
@@ -149,10 +208,12 @@ def _profile(rate: Any, t_start: Any, t_stop: Any) -> tuple[Floats, Floats]:
         edges = np.r_[seconds(rate.times, "rate"), seconds(rate.t_stop, "rate")]
         if rate.shape[1] != 1 or edges[0] > start + 1e-9 or edges[-1] < stop - 1e-9:
             raise InputError("A rate signal must have one channel and cover t_start to t_stop.")
-        edges, rates = np.clip(edges, start, stop), hertz(rate, "rate")[:, 0]
+        edges = np.clip(edges, start, stop)
+        rates = hertz(rate, "rate")[:, 0]
     elif callable(rate):
         edges = np.linspace(start, stop, _n_steps(start, stop, _PROFILE_STEP) + 1)
-        rates = hertz(rate((edges[:-1] + edges[1:]) / 2), "rate") * np.ones(len(edges) - 1)
+        middles = (edges[:-1] + edges[1:]) / 2
+        rates = hertz(rate(middles), "rate") * np.ones(len(middles))  # It may give one number.
     else:
         rates = np.ravel(hertz(rate, "rate"))
         edges = np.linspace(start, stop, len(rates) + 1)
@@ -164,8 +225,10 @@ def _profile(rate: Any, t_start: Any, t_stop: Any) -> tuple[Floats, Floats]:
 def _renewal(first: float, intervals: Callable[[int], Floats], end: float) -> Floats:
     """Event times of unit rate, up to `end`."""
     pieces = [np.array([first])]
-    while pieces[-1][-1] < end:
-        pieces.append(pieces[-1][-1] + np.cumsum(intervals(int(end - pieces[-1][-1]) + 32)))
+    last = first
+    while last < end:
+        pieces.append(last + np.cumsum(intervals(int(end - last) + 32)))
+        last = pieces[-1][-1]
     times = np.concatenate(pieces)
     return times[times < end]
 
@@ -177,6 +240,7 @@ def _trains(
     n_trains: int | None,
     finish: Callable[[Floats], Floats] = np.unique,  # Very short intervals can round to zero.
 ) -> Any:
+    """Draw at unit rate, and stretch time by the clock that counts the expected spikes."""
     if n_trains is not None:
         check_count("n_trains", n_trains, 1, limits.MAX_UNITS)
     clock = np.r_[0, np.cumsum(rates * np.diff(edges))]
