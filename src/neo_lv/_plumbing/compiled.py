@@ -30,8 +30,9 @@ def kernel(*, vectorize: bool = False) -> Callable[[F], F]:
             dispatcher = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # Neither the install nor the user's cache folder is writable.
             return numba.njit(**options)(function)
-        if _KNOWN_NUMBA and not numba.config.DISABLE_JIT:
-            _load_lightly(dispatcher._cache)
+        cache = getattr(dispatcher, "_cache", None)  # There is none with NUMBA_DISABLE_JIT.
+        if _KNOWN_NUMBA and hasattr(cache, "load_overload"):
+            _load_lightly(cache)
         return dispatcher
 
     return compile_
@@ -42,12 +43,16 @@ def _load_lightly(cache: Any) -> None:
 
     That takes a third of the time for a small file, and finished code needs only the runtime.
     """
+    load_in_numbas_way = cache.load_overload
 
     def load(signature: Any, context: Any) -> Any:
-        from numba.core.runtime import rtsys
+        try:
+            from numba.core.runtime import rtsys
 
-        rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
+            rtsys.initialize(context)
+            with cache._guard_against_spurious_io_errors():
+                return cache._load_overload(signature, context)
+        except (ImportError, AttributeError, TypeError):  # These names are private.
+            return load_in_numbas_way(signature, context)
 
     cache.load_overload = load

@@ -16,12 +16,14 @@ _scales: dict[tuple[Any, str], float] = {}
 
 
 def has_units(value: Any) -> bool:
-    return hasattr(value, "_dimensionality")
+    return hasattr(type(value), "dimensionality")
 
 
 def scale_to(unit: str, quantity: Any, what: str) -> float:
     """How many of `unit` make one of the quantity's units. Cached: asking takes 0.1 ms."""
-    key = (tuple((part.name, power) for part, power in quantity._dimensionality.items()), unit)
+    # The public property makes a copy each time, which shows where there are many short trains.
+    parts = getattr(quantity, "_dimensionality", None) or quantity.dimensionality
+    key = (tuple((part.name, power) for part, power in parts.items()), unit)
     if key not in _scales:
         try:
             _scales[key] = float(quantity.units.astype(np.float64).rescale(unit))
