@@ -57,7 +57,8 @@ def stamps(descriptions: Mapping[str, str], where: str) -> dict[str, Stamp]:
     """The columns that are ours. One copied under another name, or edited, no longer is."""
     found = {}
     for name, description in descriptions.items():
-        if not (mark := _MARK.search(description)):
+        mark = _MARK.search(description)
+        if not mark:
             continue
         if int(mark[1]) > FORMAT:
             raise InputError(
@@ -68,7 +69,7 @@ def stamps(descriptions: Mapping[str, str], where: str) -> dict[str, Stamp]:
             stamp = Stamp(**json.loads(description[mark.end() :]))
         except (ValueError, TypeError, RecursionError):
             continue
-        is_sound = tuple(map(type, stamp)) == (str, str, dict)
+        is_sound = [type(field) for field in stamp] == [str, str, dict]
         if is_sound and stamp.prefix + stamp.column == name:
             found[name] = stamp
     return found

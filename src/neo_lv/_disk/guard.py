@@ -78,9 +78,9 @@ def writing(path: Path) -> Iterator[None]:
         raise
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        advice = "Free some space and try again." if full else "Check the disk and permissions."
         raise FileError(
-            f"{path}: could not be written ({error.strerror or error}); nothing is lost. "
-            + ("Free some space and try again." if full else "Check the disk and permissions.")
+            f"{path}: could not be written ({error.strerror or error}); nothing is lost. {advice}"
         ) from error
 
 

@@ -176,7 +176,8 @@ def _load(store: Path) -> list[Step] | None:
                 return None
             now, kept = _digest(target), _digest(journal / f"old{i}")
             untouched = now == step.old and kept in (None, step.old)
-            if not untouched and not (kept == step.old and now in (None, step.new)):
+            displaced = kept == step.old and now in (None, step.new)
+            if not (untouched or displaced):
                 return None
     except (ValueError, TypeError, OSError, RecursionError):
         return None

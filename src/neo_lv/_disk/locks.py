@@ -30,11 +30,13 @@ _CLAIM = re.compile(r"(?P<host>[\w.-]*)@(?P<process>\d{1,10})-[0-9a-f]+", re.ASC
 def exclusive(path: Path) -> Iterator[int]:
     """A descriptor of a file or folder that nobody else has open; -1 for a folder on Windows."""
     with contextlib.ExitStack() as stack:
-        descriptor, holder = -1, _holder(path)
+        descriptor = -1
+        holder = _holder(path)
         if sys.platform != "win32" or not path.is_dir():
             flags = os.O_RDONLY if path.is_dir() else os.O_RDWR
             descriptor, is_free = stack.enter_context(_locked(path, flags))
-            holder = holder or (None if is_free else "another program")
+            if not holder and not is_free:
+                holder = "another program"
         if holder:
             raise AccessError(
                 f"{path}: in use, open in {holder}. Close it there, {guard.USE_OUTPUT}."
@@ -82,7 +84,8 @@ def _claimed(path: Path) -> Iterator[None]:
                     shutil.copymode(folder.parent, folder)
         with _locked(ours, os.O_RDWR | os.O_CREAT | os.O_EXCL):
             for other in set(folder.iterdir()) - {ours}:
-                if (owner := _CLAIM.fullmatch(other.name)) and _is_live(other, owner, ours):
+                owner = _CLAIM.fullmatch(other.name)
+                if owner and _is_live(other, owner, ours):
                     raise AccessError(
                         f"{path}: in use by neo_lv, in process {owner['process']} on "
                         f"{owner['host']}. Try again when that is done. If it was killed, delete "
@@ -134,7 +137,8 @@ def _is_locked(path: Path) -> bool:
 @contextlib.contextmanager
 def _locked(path: Path, flags: int) -> Iterator[tuple[int, bool]]:
     """A descriptor, and whether the lock on it was to be had."""
-    descriptor, is_free = os.open(path, flags | guard.BINARY, 0o666), False
+    descriptor = os.open(path, flags | guard.BINARY, 0o666)
+    is_free = False
     try:
         is_free = _lock(descriptor)
         yield descriptor, is_free

@@ -37,10 +37,10 @@ def units_table(root: Node, name: str | None) -> Table:
     if node is not None and (name is None or node.attr("colnames") is not None):
         if len(found) == 1 and name is None and not len(Table(node)):
             return Table(found[0])
-        raise (InputError if found else NoUnitsError)(
-            f"{node.where} has no spike_times column, so there is nothing to measure. "
-            + (f"Choose table= among {paths}." if found else "Use the file with the sorted spikes.")
-        )
+        problem = f"{node.where} has no spike_times column, so there is nothing to measure."
+        if found:
+            raise InputError(f"{problem} Choose table= among {paths}.")
+        raise NoUnitsError(f"{problem} Use the file with the sorted spikes.")
     matches = [table for table in found if name in (None, table.path.rpartition("/")[2])]
     if len(matches) == 1:
         return Table(matches[0])
@@ -83,11 +83,10 @@ def _groups(parent: Node, name: str, depth: int) -> Iterator[Node]:
 
 def intervals_names(root: Node) -> list[str]:
     """The tables of periods by name, and those of events by path."""
-    periods, events = (root.child(top) for top in ("intervals", "events"))
-    return [
-        *(periods.children() if periods else ()),
-        *(f"events/{name}" for name in (events.children() if events else ())),
-    ]
+    periods, events = root.child("intervals"), root.child("events")
+    period_names = periods.children() if periods else []
+    event_names = events.children() if events else []
+    return [*period_names, *(f"events/{name}" for name in event_names)]
 
 
 def intervals_table(root: Node, name: str) -> Table:
@@ -105,6 +104,7 @@ def subject(root: Node, field: str) -> str:
         node = root.find(f"general/subject/{field}")
         if node is not None and node.shape in ((), (1,)):
             return " ".join(texts(node.read()))
-        if whole := root.find("general/subject"):  # In memory, its facts are attributes.
+        whole = root.find("general/subject")
+        if whole:  # In memory, its facts are attributes.
             return whole.text_attr(field)
     return ""

@@ -43,12 +43,11 @@ class Electrodes:
     def waveforms(self, rows: Ints) -> Iterator[tuple[Floats, int | None]]:
         """Each unit's mean waveform as time x channels, and its own channel if the file says it."""
         try:
-            listed, own = self._listed, self._stated[0]
+            listed = self._listed
+            own = self._stated[0]
         except (InputError, FileError):
-            listed, own = (
-                [np.empty(0, np.int64)] * len(self._units),
-                np.full(len(self._units), _UNKNOWN),
-            )
+            listed = [np.empty(0, np.int64)] * len(self._units)
+            own = np.full(len(self._units), _UNKNOWN)
         # Where the column is ragged, as the Allen Institute has it, a unit's rows are channels.
         by_channel = self._units.is_ragged("waveform_mean")
         for row, cell in zip(rows, self._units.cells("waveform_mean", rows), strict=True):
@@ -64,41 +63,52 @@ class Electrodes:
     def _of_electrodes(self, name: str) -> Found | None:
         if self._table is None or not self._has(name):
             return None
-        values, (own, rules) = self._table.column(name), self._stated
+        values = self._table.column(name)
+        own, rules = self._stated
         if not rules and not self._units.has("electrodes"):
             return None
-        own, undecided = own.copy(), []
+        own = own.copy()
+        undecided = []
         for row in np.flatnonzero(own == _UNKNOWN):
-            if len(listed := self._listed[row]) and _all_equal(values[listed]):
-                own[row], rules = listed[0], (*rules, "electrodes")
+            listed = self._listed[row]
+            if len(listed) and _all_equal(values[listed]):
+                own[row] = listed[0]
+                rules += ("electrodes",)
             elif len(listed):
                 undecided.append(row)
         if undecided and self._units.has("waveform_mean"):  # Last, as it is much to read.
             own[undecided] = self._by_waveform(np.array(undecided))
-            rules += ("waveform_mean",) * bool((own[undecided] != _UNKNOWN).any())
-        if n_unknown := int(np.sum(own[undecided] == _UNKNOWN)):
+            if (own[undecided] != _UNKNOWN).any():
+                rules += ("waveform_mean",)
+        n_unknown = int(np.sum(own[undecided] == _UNKNOWN))
+        if n_unknown:
             warn(
                 f"{self._units.node.file}: {name} is unknown for {n_unknown} of {len(own)} units, "
                 "as the electrodes that they list differ in it and nothing says which is their "
                 "own. Add a column max_electrode, or give the labels yourself."
             )
             rules = rules or ("electrodes",)
+        rules = tuple(dict.fromkeys(rules))  # Each once.
         if (own != _UNKNOWN).all():
-            return Found(values[own], tuple(dict.fromkeys(rules)))
+            return Found(values[own], rules)
         cells = (None if row == _UNKNOWN else values[row] for row in own)
-        return Found(np.fromiter(cells, object, len(own)), tuple(dict.fromkeys(rules)))
+        return Found(np.fromiter(cells, object, len(own)), rules)
 
     def _group_locations(self) -> Found | None:
-        groups = self._units.has("electrode_group") and self._units.targets("electrode_group")
+        if not self._units.has("electrode_group"):
+            return None
+        groups = self._units.targets("electrode_group")
         if not groups:
             return None
-        places = [group and (group.text_attr("location") or None) for group in groups]
-        return Found(np.array(places, object), ("electrode_group",))
+        places = [group.text_attr("location") if group else "" for group in groups]
+        return Found(np.array([place or None for place in places], object), ("electrode_group",))
 
     @cached_property
     def _table(self) -> Table | None:
         for name in ("electrodes", "max_electrode", "max_channel"):
-            if (link := self._units.node.child(name)) and (target := link.linked("table")):
+            link = self._units.node.child(name)
+            target = link.linked("table") if link else None
+            if target:
                 return Table(target)
         node = self._root and self._root.find(f"{ELECTRODE_GROUPS}/electrodes")
         return Table(node) if node else None
@@ -115,11 +125,13 @@ class Electrodes:
     @cached_property
     def _stated(self) -> tuple[Ints, tuple[str, ...]]:
         """Each unit's own electrode where a column of the units says it, and those columns."""
-        own, rules = np.full(len(self._units), _UNKNOWN), []
+        own = np.full(len(self._units), _UNKNOWN)
+        rules = []
         for name in ("max_electrode", "max_channel", "peak_channel_id", "extremum_channel_index"):
             if self._table is not None and (own == _UNKNOWN).any() and self._units.has(name):
                 rows = self._pointed_at(name)
-                if (is_new := (own == _UNKNOWN) & (rows != _UNKNOWN)).any():
+                is_new = (own == _UNKNOWN) & (rows != _UNKNOWN)
+                if is_new.any():
                     own[is_new] = rows[is_new]
                     rules.append(name)
         return own, tuple(rules)
@@ -143,7 +155,8 @@ class Electrodes:
     def _by_waveform(self, rows: Ints) -> list[int]:
         found = []
         for row, (samples, _) in zip(rows, self.waveforms(rows), strict=True):
-            sizes, listed = np.nan_to_num(np.abs(samples)).max(axis=0, initial=0), self._listed[row]
+            sizes = np.nan_to_num(np.abs(samples)).max(axis=0, initial=0)
+            listed = self._listed[row]
             # Units that list fewer electrodes than others are padded with empty channels.
             fits = len(sizes) >= len(listed) and sizes.any() and not sizes[len(listed) :].any()
             found.append(listed[sizes.argmax()] if fits else _UNKNOWN)
@@ -163,14 +176,16 @@ def _time_first(samples: Floats, n_electrodes: int) -> Floats:
     """The schema has time first, and some writers channels."""
     samples = samples.reshape(len(samples), -1)
     first, second = samples.shape
-    is_swapped = first == n_electrodes != second or first < min(_FEWEST_SAMPLES, second)
-    return samples.T if is_swapped else samples
+    matches_electrodes = first == n_electrodes and second != n_electrodes
+    is_too_short = first < min(_FEWEST_SAMPLES, second)
+    return samples.T if matches_electrodes or is_too_short else samples
 
 
 def _all_equal(values: np.ndarray) -> bool:
     if values.dtype == object and np.ndim(values[0]):
         return len(values) == 1
-    return bool((values == values[0]).all() or (values != values).all())
+    are_all_nan = (values != values).all()
+    return bool((values == values[0]).all() or are_all_nan)
 
 
 def _whole_number(cell: Any) -> int:

@@ -31,7 +31,8 @@ class MemoryNode(Node):
 
     @property
     def chunk_rows(self) -> int:
-        return (getattr(self.item.data, "chunks", None) or (1,))[0]
+        chunks = getattr(self.item.data, "chunks", None)
+        return chunks[0] if chunks else 1
 
     def children(self) -> list[str]:
         return list(self._members())
@@ -59,7 +60,8 @@ class MemoryNode(Node):
         return np.asarray(self.item.data[rows or slice(None)])
 
     def _is_open(self) -> bool:
-        return bool(getattr(getattr(self.item.data, "id", None), "valid", True))
+        hdf5_id = getattr(self.item.data, "id", None)
+        return bool(getattr(hdf5_id, "valid", True))
 
     def _members(self) -> Mapping[str, Any]:
         item = self.item

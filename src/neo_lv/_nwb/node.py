@@ -70,7 +70,8 @@ class Node(ABC):
         return " ".join(texts(self.attr(name)))
 
     def _check_chunk(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
-        what, size = f"{self.where}, bytes in a chunk", math.prod(shape) * dtype.itemsize
+        what = f"{self.where}, bytes in a chunk"
+        size = math.prod(shape) * dtype.itemsize
         limits.check_size(what, size, limits.MAX_CHUNK_BYTES, "Rechunk it.")
 
     def _below(self, name: str) -> str:
@@ -81,10 +82,10 @@ def texts(value: Any) -> list[str]:
     """Strings from bytes or text, one or many: writers of NWB differ in both."""
     if value is None:
         return []
-    items = np.array(value, object).ravel()
-    return [
-        item.decode(errors="replace")
-        if isinstance(item, bytes)
-        else str(item).encode(errors="replace").decode()
-        for item in items
-    ]
+    return [_text(item) for item in np.array(value, object).ravel()]
+
+
+def _text(item: Any) -> str:
+    if isinstance(item, bytes):
+        return item.decode(errors="replace")
+    return str(item).encode(errors="replace").decode()  # Lone surrogates cannot be printed.

@@ -24,7 +24,8 @@ def open_nwb(source: str | os.PathLike, name: str | None = None) -> Iterator[Nod
         if is_remote(source):
             root = stack.enter_context(_open_remote(str(source), name))
         else:
-            name, path = name or os.fspath(source), local_path(source)
+            name = name or os.fspath(source)
+            path = local_path(source)
             if path.is_dir():
                 journal.repair(path)
                 root = ZarrNode(Hierarchy(FolderStore(path, name)))

@@ -87,7 +87,8 @@ class Table:
         dataset, index = self._dataset(name), self._dataset(f"{name}_index")
         if index.shape != (len(self),):
             raise InputError(f"{index.where} does not have one value for each id. {_DAMAGED}")
-        stored, n_values = self._whole(index), (dataset.shape or (0,))[0]
+        stored = self._whole(index)
+        n_values = (dataset.shape or (0,))[0]
         if not len(stored):
             return np.zeros(0, np.int64)
         if stored.dtype.kind == "O":
@@ -102,7 +103,8 @@ class Table:
                 f"{index.where} runs past the data: it points to {stored.max():,.0f}, and {name} "
                 f"has {n_values:,} values. {_DAMAGED}"
             )
-        if len(falls := np.flatnonzero(np.r_[stored[0] < 0, stored[1:] < stored[:-1]])):
+        falls = np.flatnonzero(np.r_[stored[0] < 0, stored[1:] < stored[:-1]])
+        if len(falls):
             raise InputError(
                 f"{index.where} falls at row {falls[0]} (id {self.ids[falls[0]]}), as when too "
                 f"small a type overflows. {_DAMAGED}"
@@ -129,10 +131,12 @@ class Table:
 
     def _values(self, dataset: Node) -> np.ndarray:
         self._check_size(dataset)
-        if (targets := dataset.targets()) is not None:
+        targets = dataset.targets()
+        if targets is not None:
             return np.array([target.name if target else "" for target in targets], object)
         values = dataset.read()
-        if values.dtype.kind in "iu" and (elements := dataset.linked("elements")):
+        elements = dataset.linked("elements") if values.dtype.kind in "iu" else None
+        if elements:
             labels = _plain(self._whole(elements))
             if values.size and not 0 <= values.min() <= values.max() < len(labels):
                 raise InputError(f"{dataset.where} has codes without a label. {_DAMAGED}")
@@ -170,12 +174,14 @@ def _streamed(dataset: Node, starts: Ints, ends: Ints, block_rows: int) -> Itera
     plan = _blocks(starts, ends, dataset.chunk_rows, block_rows)
     n_readers = _MOST_READERS if dataset.reads_ahead else 1
     blocks = threaded_map(dataset.read, plan.values(), n_readers, backlog=1)
-    block, block_start = dataset.read(slice(0, 0)), 0
+    block = dataset.read(slice(0, 0))
+    block_start = 0
     with closing(blocks):
         for i, (start, end) in enumerate(spans):
             span = block[start - block_start : end - block_start]
             if i in plan:
-                block, block_start = next(blocks), plan[i].start
+                block = next(blocks)
+                block_start = plan[i].start
                 rest = block[: end - block_start]
                 span = np.concatenate([span, rest]) if len(span) else rest
             yield span
@@ -184,12 +190,13 @@ def _streamed(dataset: Node, starts: Ints, ends: Ints, block_rows: int) -> Itera
 def _blocks(starts: Ints, ends: Ints, step: int, block_rows: int) -> dict[int, slice]:
     """What to read, for each span that reaches past all that was read before."""
     # A block reads on through the spans that follow, but not across a wide gap between two.
-    gaps = np.r_[
-        np.flatnonzero(starts[1:] - ends[:-1] > max(step, block_rows // 64)), len(ends) - 1
-    ]
-    plan, stop = {}, 0
+    is_wide_gap = starts[1:] - ends[:-1] > max(step, block_rows // 64)
+    gaps = np.append(np.flatnonzero(is_wide_gap), len(ends) - 1)
+    plan = {}
+    stop = 0
     for i, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        if end > (first := max(stop, start)):
+        first = max(stop, start)
+        if end > first:
             # Stop where a span does, unless that would split a chunk.
             last = int(np.searchsorted(ends, first + block_rows, "right")) - 1
             last = max(min(last, gaps[gaps.searchsorted(i)]), i)

@@ -71,7 +71,10 @@ def draft_copy(source: str | os.PathLike, output: Path) -> Iterator[Path]:
     """A complete copy to work on, which becomes `output` only if all goes well."""
     with guard.writing(output), guard.scratch_folder(output.parent) as folder:
         draft = folder / output.name
-        (_download if is_remote(source) else _copy)(os.fspath(source), draft)
+        if is_remote(source):
+            _download(os.fspath(source), draft)
+        else:
+            _copy(os.fspath(source), draft)
         yield draft
         if output.is_file() and draft.is_file():
             shutil.copymode(output, draft)
@@ -115,7 +118,8 @@ def _download(source: str, draft: Path) -> None:
         remote.download(draft)
         return
     for key in remote.listed_keys() or Hierarchy(remote).keys():
-        if (data := remote.get(key)) is not None:
+        data = remote.get(key)
+        if data is not None:
             (draft / key).parent.mkdir(parents=True, exist_ok=True)
             _vacant(draft, Path(key), remote.name).write_bytes(data)
     remote.confirm()

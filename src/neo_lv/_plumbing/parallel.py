@@ -26,7 +26,8 @@ def n_cores() -> int:
 
 
 def n_threads() -> int:
-    if limit := _thread_limit.get():
+    limit = _thread_limit.get()
+    if limit:
         return limit
     setting = os.environ.get("NEO_LV_THREADS", "")
     if setting and not (setting.isdecimal() and int(setting) > 0):
@@ -76,7 +77,8 @@ def _oldest(pending: deque[tuple[T, Future[R]]], function: Callable[[T], R]) -> 
     for i in range(len(pending)):
         item, future = pending[i]
         if not pending[0][1].done() and future.cancel():
-            pending[i] = item, (future := Future())
+            future = Future()
+            pending[i] = item, future
             try:
                 future.set_result(function(item))
             except Exception as error:  # In its turn, so that the first fault is the one reported.

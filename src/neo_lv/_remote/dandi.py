@@ -38,7 +38,9 @@ def assets(name: DandiName) -> list[Asset]:
         if version is None:
             latest = http.get(url).json()["most_recent_published_version"]
             version = latest["version"] if latest else "draft"
-        query = {"order": "path", "page_size": _PAGE_SIZE} | ({"path": path} if path else {})
+        query = {"order": "path", "page_size": _PAGE_SIZE}
+        if path:
+            query["path"] = path
         found = {
             Asset(instance, dandiset, version, a["path"], a["asset_id"], a.get("modified", ""))
             for a in _results(f"{url}versions/{version}/assets/?{urlencode(query)}")
@@ -80,12 +82,13 @@ class Zarr:
 
     def folders(self, path: str) -> list[str]:
         """The archive lists every key below, so leap over the rest of a folder once it is seen."""
-        prefix, after = f"{path}/".lstrip("/"), ""
+        prefix = f"{path}/".lstrip("/")
+        after = ""
         found: set[str] = set()
         with _answers_of(public(self._files)):
             while True:
-                query = urlencode({"prefix": prefix} | ({"after": after} if after else {}))
-                page = http.get(f"{self._files}?{query}").json()
+                query = {"prefix": prefix, "after": after} if after else {"prefix": prefix}
+                page = http.get(f"{self._files}?{urlencode(query)}").json()
                 keys = [item["Key"] for item in page["results"]]
                 below = (key[len(prefix) :] for key in keys if key.startswith(prefix))
                 found.update(rest.partition("/")[0] for rest in below if "/" in rest)
@@ -109,7 +112,8 @@ def _checked(key: str) -> str:
 
 def _results(url: str) -> Iterator[dict[str, Any]]:
     """The items on all pages of a listing."""
-    home, seen = urlsplit(url), set()
+    home = urlsplit(url)
+    seen = set()
     while url not in seen:
         seen.add(url)
         link = urlsplit(url)

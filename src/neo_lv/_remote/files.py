@@ -43,11 +43,13 @@ class RemoteFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self.size)[whence]
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self.size}
+        self._position = origins[whence] + offset
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        start, view = self._position, memoryview(buffer).cast("B")
+        start = self._position
+        view = memoryview(buffer).cast("B")
         stop = min(start + len(view), self.size)
         while self._position < stop:
             block, offset = divmod(self._position, _BLOCK)
@@ -56,7 +58,8 @@ class RemoteFile(io.RawIOBase):
                 behind = next(n for n in count() if block - 1 - n not in self._blocks)
                 needed = (stop - 1) // _BLOCK + 1 - block
                 self._load(block, min(max(needed, behind), _MOST_BLOCKS_AT_ONCE))
-            self._blocks[block] = data = self._blocks.pop(block)  # Now the most recently used.
+            data = self._blocks.pop(block)
+            self._blocks[block] = data  # Now the most recently used.
             piece = data[offset : offset + stop - self._position]
             view[self._position - start :][: len(piece)] = piece
             self._position += len(piece)
@@ -123,9 +126,11 @@ class RemoteFile(io.RawIOBase):
 def open_remote(source: str, name: str | None = None) -> RemoteFile | RemoteStore:
     """Open a URL, or the DANDI name of one asset."""
     name = name or names.public(source)
-    if wanted := names.dandi_name(source):
+    wanted = names.dandi_name(source)
+    if wanted:
         source = dandi.one_asset(wanted).url
-    if link := names.asset_link(source):
+    link = names.asset_link(source)
+    if link:
         try:
             return RemoteFile(link.download_url, name)
         except http.RejectedError:
@@ -135,7 +140,8 @@ def open_remote(source: str, name: str | None = None) -> RemoteFile | RemoteStor
 
 def etag(url: str) -> str | None:
     """The server's mark of a file's content, for the price of one byte. A Zarr store has none."""
-    if link := names.asset_link(url):
+    link = names.asset_link(url)
+    if link:
         url = link.download_url
     elif names.is_zarr_url(url):
         return None

@@ -40,7 +40,8 @@ class _UnknownKeyError(Exception):
 
 
 def _hide_queries(record: logging.LogRecord) -> bool:
-    record.msg, record.args = re.sub(r"\?[^\s\"']+", "?...", record.getMessage()), None
+    record.msg = re.sub(r"\?[^\s\"']+", "?...", record.getMessage())
+    record.args = None
     return True
 
 
@@ -55,7 +56,8 @@ class Session(requests.Session):
     def prepare_request(self, request: requests.Request) -> requests.PreparedRequest:
         # By the URL as it will be sent. On a redirect elsewhere, requests takes the key off again.
         prepared = super().prepare_request(request)
-        if request.auth is not _no_key and (key := keys.for_url(prepared.url or "")):
+        key = None if request.auth is _no_key else keys.for_url(prepared.url or "")
+        if key:
             prepared.headers["Authorization"] = f"token {key}"
         return prepared
 
@@ -81,7 +83,8 @@ class Session(requests.Session):
                         _check(response, url, ranged="Range" in headers)
                         _ = response.content  # Read here, so that a drop is tried again too.
                         return response
-                    cause, asked_pause = f"HTTP {response.status_code}", _retry_after(response)
+                    cause = f"HTTP {response.status_code}"
+                    asked_pause = _retry_after(response)
             except requests.exceptions.SSLError:
                 raise FileError(f"{name}: the server's certificate cannot be verified.") from None
             except _PASSING_ERRORS as error:
@@ -144,9 +147,10 @@ def _retry_after(response: Response) -> float:
 
 
 def _check(response: Response, url: str, ranged: bool) -> None:
-    status, name = response.status_code, public(url)
+    status = response.status_code
+    name = public(url)
     if status == 401:
-        if response.request.headers.get("Authorization", "")[:6] == "token ":
+        if response.request.headers.get("Authorization", "").startswith("token "):
             raise _UnknownKeyError
         raise AccessError(f"{name}: needs a valid key (HTTP 401). {keys.advice(url)}")
     if status == 403:

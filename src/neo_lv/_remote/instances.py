@@ -43,7 +43,8 @@ def default() -> Instance:
 
 
 def known(name: str) -> Instance:
-    instance, chosen = _KNOWN[name], default()
+    instance = _KNOWN[name]
+    chosen = default()
     # An instance of the user's own takes DANDI_API_KEY, which then is not the main archive's.
     is_taken = chosen != instance and chosen.key_variable == instance.key_variable
     return instance._replace(key_variable=None) if is_taken else instance

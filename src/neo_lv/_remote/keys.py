@@ -25,7 +25,8 @@ def for_url(url: str) -> str | None:
 
 
 def reject(url: str) -> None:
-    if instance := instances.serving(url):
+    instance = instances.serving(url)
+    if instance:
         _rejected.add((instance.api, instance.key))
 
 

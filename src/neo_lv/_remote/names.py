@@ -60,7 +60,11 @@ def is_remote(source: Any) -> bool:
 def dandi_name(source: str) -> DandiName | None:
     for form in _FORMS:
         match = re.fullmatch(form, source.strip(), _FLAGS)
-        if match and (instance := _instance(parts := match.groupdict())):
+        if not match:
+            continue
+        parts = match.groupdict()
+        instance = _instance(parts)
+        if instance:
             version = parts["version"] and parts["version"].lower()
             return DandiName(instance, parts["id"], version, _path(parts, source))
     if _is_for_an_archive(source):
@@ -74,9 +78,11 @@ def dandi_name(source: str) -> DandiName | None:
 
 def asset_link(url: str) -> AssetLink | None:
     """Any link of an API to one asset. Elsewhere, only one that looks like DANDI's download."""
-    if not (match := re.fullmatch(_ASSET, url, _FLAGS)):
+    match = re.fullmatch(_ASSET, url, _FLAGS)
+    if not match:
         return None
-    if instance := _instance_of_link(match["host"], match["api"]):
+    instance = _instance_of_link(match["host"], match["api"])
+    if instance:
         download_url = f"{instance.api}/assets/{match['asset']}/download/"
         return AssetLink(instance.api, match["asset"], download_url)
     return AssetLink(match["api"], match["asset"], url) if match["action"] == "/download" else None
@@ -92,7 +98,8 @@ def _is_for_an_archive(source: str) -> bool:
 
 def _instance(parts: dict[str, Any]) -> Instance | None:
     """Only the short name DANDI can be pointed elsewhere. A link or a DOI says where it leads."""
-    if name := parts.get("name", "").upper():
+    name = parts.get("name", "").upper()
+    if name:
         return instances.default() if name == "DANDI" else instances.known(name)
     if "host" not in parts:
         return instances.known(_OF_DOI[parts["doi"].lower()] if "doi" in parts else "DANDI")
@@ -102,7 +109,8 @@ def _instance(parts: dict[str, Any]) -> Instance | None:
 
 
 def _instance_of_link(host: str, api: str) -> Instance | None:
-    if name := _OF_HOST.get(host.lower()):
+    name = _OF_HOST.get(host.lower())
+    if name:
         return instances.known(name)
     return instances.serving(api + "/")
 
@@ -114,14 +122,17 @@ def _path(parts: dict[str, Any], source: str) -> str:
             f"{public(source)}: assets cannot be chosen by glob=. Give the start of their paths, "
             "with path=."
         )
-    if place := query.get("location"):  # The archive's pages name a folder without its slash.
+    place = query.get("location")
+    if place:  # The archive's pages name a folder without its slash.
         return place if place.endswith(("/", ".nwb", ".zarr")) else place + "/"
     return parts.get("path") or query.get("path", "")
 
 
 def leads_out(key: str) -> bool:
     """Whether a store's key, taken for a path on any system, could lie outside the store."""
-    return bool({"", ".", ".."} & set(key.split("/")) or {"\\", ":", "\0"} & set(key))
+    has_odd_part = any(part in ("", ".", "..") for part in key.split("/"))
+    has_odd_character = any(character in key for character in "\\:\0")
+    return has_odd_part or has_odd_character
 
 
 def is_zarr_url(url: str) -> bool:

@@ -32,7 +32,8 @@ class RemoteStore:
                 raise
             return None
         checksum = zlib.crc32(response.content)
-        if self.versions.setdefault(key, (http.etag(response), checksum))[1] != checksum:
+        _, first_checksum = self.versions.setdefault(key, (http.etag(response), checksum))
+        if checksum != first_checksum:
             raise http.changed(self.name)
         return response.content
 
@@ -91,7 +92,8 @@ class DandiStore(RemoteStore):
 
     def __init__(self, zarr: dandi.Zarr, name: str) -> None:
         super().__init__(zarr.unsigned_url, name)
-        self._zarr, self._needs_signatures = zarr, False
+        self._zarr = zarr
+        self._needs_signatures = False
 
     def listed_keys(self) -> list[str]:
         return list(self._zarr.keys())

@@ -101,7 +101,9 @@ def _run_on_dask(executor: Executor, entries: list[Entry], job: dict[str, Any]) 
             work = pickle.loads(task)
         except ImportError as error:
             return f"cannot import neo_lv ({error})"
-        return None if path and not os.path.exists(path) else work()
+        if path and not os.path.exists(path):
+            return None
+        return work()
 
     def submit(entry: Entry) -> Future:
         task = pickle.dumps(partial(survey_file, entry.location, entry.name, job))
@@ -142,12 +144,13 @@ def _completed(
     submit: Callable[[Entry], Future],
     waiting: Iterator[Entry],
     most_pending: int,
-    should_stop: Callable[[], bool] = bool,
+    should_stop: Callable[[], bool] = lambda: False,
 ) -> Iterable[tuple[Entry, Future]]:
     pending: dict[Future, Entry] = {}
     try:
         while True:
-            for entry in islice(waiting, 0 if should_stop() else most_pending - len(pending)):
+            room = 0 if should_stop() else most_pending - len(pending)
+            for entry in islice(waiting, room):
                 pending[submit(entry)] = entry
             if not pending:
                 return

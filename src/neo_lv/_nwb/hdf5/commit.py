@@ -27,7 +27,8 @@ def _draft_path(path: Path) -> Path:
 
 
 def commit(path: Path, descriptor: int, overlay: Overlay, allow_stop: Callable[[], None]) -> None:
-    pages, tail = overlay.changed_pages(), overlay.content(overlay.old_size, overlay.size)
+    pages = overlay.changed_pages()
+    tail = overlay.content(overlay.old_size, overlay.size)
     if not pages:
         return
     proof = witnesses(descriptor, overlay.old_size, pages)

@@ -10,7 +10,10 @@ PAGE = 4096
 def read_at(descriptor: int, offset: int, size: int) -> bytes:
     os.lseek(descriptor, offset, os.SEEK_SET)
     data = b""
-    while len(data) < size and (more := os.read(descriptor, size - len(data))):
+    while len(data) < size:
+        more = os.read(descriptor, size - len(data))
+        if not more:
+            break
         data += more
     return data
 
@@ -28,7 +31,8 @@ class Overlay(io.RawIOBase):
     writable = seekable = readable
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self.size)[whence]
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self.size}
+        self._position = origins[whence] + offset
         return self._position
 
     def truncate(self, size: int | None = None) -> int:
@@ -63,7 +67,8 @@ class Overlay(io.RawIOBase):
         changes = []
         for number in sorted(n for n in self._pages if n * PAGE < self.old_size):
             old = read_at(self._descriptor, number * PAGE, min(PAGE, self.old_size - number * PAGE))
-            if old != (new := bytes(self._pages[number][: len(old)])):
+            new = bytes(self._pages[number][: len(old)])
+            if old != new:
                 changes.append((number * PAGE, old, new))
         return changes
 

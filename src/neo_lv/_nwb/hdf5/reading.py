@@ -142,7 +142,8 @@ class Hdf5Node(Node):
             if dataset.chunks:
                 self._check_chunk(dataset.chunks, dataset.dtype)
                 self._load_filters()
-            if self._inflater and (values := self._inflater.read(rows or slice(None))) is not None:
+            values = self._inflater.read(rows or slice(None)) if self._inflater else None
+            if values is not None:
                 return values
             return np.asarray(dataset[() if rows is None else rows])
 

@@ -34,7 +34,8 @@ class Undo(NamedTuple):
     @classmethod
     def from_bytes(cls, data: bytes) -> "Undo | None":
         """None if the data is damaged in any way."""
-        body, position = data[:-32], len(_MAGIC) + _HEADER.size
+        body = data[:-32]
+        position = len(_MAGIC) + _HEADER.size
         if not body.startswith(_MAGIC) or len(body) < position or digest(body) != data[-32:]:
             return None
         undo = cls(*_HEADER.unpack_from(body, len(_MAGIC)), [])  # type: ignore[call-arg]
@@ -43,7 +44,8 @@ class Undo(NamedTuple):
             if not 0 < length <= PAGE or offset + length > undo.old_size:
                 return None
             old = position + _ENTRY.size
-            new, position = old + length, old + 2 * length
+            new = old + length
+            position = old + 2 * length
             undo.pages.append((offset, body[old:new], body[new:position]))
         return undo if position == len(body) and undo.pages else None
 
@@ -57,10 +59,12 @@ class Undo(NamedTuple):
         all_old = all_new = True
         for offset, old, new in self.pages:
             now = read_at(descriptor, offset, len(old))
-            a, b, c = (np.frombuffer(page, np.uint8) for page in (now, old, new))
-            if ((a != b) & (a != c)).any():  # A power cut can tear a page, but adds nothing.
+            found, before, after = (np.frombuffer(page, np.uint8) for page in (now, old, new))
+            # A power cut can tear a page, but adds nothing.
+            if ((found != before) & (found != after)).any():
                 return "foreign"
-            all_old, all_new = all_old and now == old, all_new and now == new
+            all_old = all_old and now == old
+            all_new = all_new and now == new
         if all_old:
             return "unfinished"
         # No page is overwritten before the whole tail is on disk.
@@ -71,7 +75,7 @@ class Undo(NamedTuple):
 
 def witnesses(descriptor: int, old_size: int, pages: list[tuple[int, bytes, bytes]]) -> bytes:
     """A digest of pages that the commit leaves alone: the first ones, and some from all over."""
-    n_pages = -(-old_size // PAGE)
+    n_pages = (old_size + PAGE - 1) // PAGE
     spread = range(0, n_pages, n_pages // _N_WITNESSES + 1)
     offsets = {n * PAGE for n in (*range(min(n_pages, _N_WITNESSES)), *spread)}
     untouched = sorted(offsets - {offset for offset, _, _ in pages})

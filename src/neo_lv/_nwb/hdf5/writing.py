@@ -57,9 +57,11 @@ def _add(group: h5py.Group, column: Column) -> None:
     layout: dict[str, Any] = {}
     # pynwb adds a unit to every column, so ours must grow if the table can. Otherwise they stay
     # in one piece, as MatNWB cannot export chunked columns to a new file.
-    if (most := group["id"].maxshape[0]) is None or most > len(values):
+    most = group["id"].maxshape[0]
+    if most is None or most > len(values):
         layout = {"maxshape": (None, *values.shape[1:]), "chunks": True}
-        layout |= {"compression": "gzip", "shuffle": True} if values.ndim > 1 else {}
+        if values.ndim > 1:
+            layout |= {"compression": "gzip", "shuffle": True}
     dataset = group.create_dataset(
         column.name,
         data=values,

@@ -18,6 +18,8 @@ _SAFE = {
     *("shuffle", "packbits"),
     *("crc32", "crc32c", "adler32", "fletcher32", "vlen-utf8", "vlen-bytes", "json2"),
 }
+# The letter that NumPy has for each, and the bytes in a character.
+_FIXED_TEXT = {"fixed_length_utf32": ("U", 4), "null_terminated_bytes": ("S", 1)}
 _ABSENT = 2**64 - 1  # In the index of a shard.
 
 Decoder = Callable[[Any], np.ndarray]
@@ -44,11 +46,15 @@ def references_layout(metadata: dict[str, Any]) -> Layout:
     """For an array of references, which hdmf-zarr pickles in format 2. It gives their paths."""
     if [stage["id"] for stage in metadata.get("filters") or ()] != ["pickle"]:
         return layout(metadata)
-    stage, size = metadata["compressor"], math.prod(metadata["chunks"])
+    stage = metadata["compressor"]
+    size = math.prod(metadata["chunks"])
 
     def decode(data: Any) -> np.ndarray:
-        paths = _paths_in(bytes(_codec(stage["id"], stage).decode(data) if stage else data))
-        return np.array([*paths, *[""] * (size - len(paths))], object).reshape(metadata["chunks"])
+        if stage:
+            data = _codec(stage["id"], stage).decode(data)
+        paths = _paths_in(bytes(data))
+        padding = [""] * (size - len(paths))
+        return np.array(paths + padding, object).reshape(metadata["chunks"])
 
     return layout(metadata)._replace(decoder=lambda: decode)
 
@@ -56,7 +62,8 @@ def references_layout(metadata: dict[str, Any]) -> Layout:
 def _paths_in(pickled: bytes) -> list[str]:
     """The text that follows each key "path". The pickle is only read through, never run."""
     memo: dict[int, Any] = {}
-    paths, last = [], None
+    paths = []
+    last = None
     for opcode, argument, _ in pickletools.genops(pickled):
         if opcode.name in ("MEMOIZE", "PUT", "BINPUT", "LONG_BINPUT"):
             memo[len(memo) if argument is None else argument] = last
@@ -69,7 +76,8 @@ def _paths_in(pickled: bytes) -> list[str]:
 
 
 def _format_2(metadata: dict[str, Any]) -> Layout:
-    chunks, separator = tuple(metadata["chunks"]), metadata.get("dimension_separator") or "."
+    chunks = tuple(metadata["chunks"])
+    separator = metadata.get("dimension_separator") or "."
     stored = metadata["dtype"]
     dtype = np.dtype(stored if isinstance(stored, str) else [tuple(field) for field in stored])
 
@@ -99,9 +107,7 @@ def _format_3(metadata: dict[str, Any]) -> Layout:
     stored = metadata["data_type"]
     is_text = stored in ("string", "bytes", "variable_length_bytes")
     if isinstance(stored, dict):
-        letter, width = {"fixed_length_utf32": ("U", 4), "null_terminated_bytes": ("S", 1)}[
-            stored["name"]
-        ]
+        letter, width = _FIXED_TEXT[stored["name"]]
         stored = f"{letter}{stored['configuration']['length_bytes'] // width}"
     dtype = np.dtype(object if is_text else stored)
     encoding = metadata["chunk_key_encoding"]
@@ -120,7 +126,8 @@ def _format_3(metadata: dict[str, Any]) -> Layout:
 
 def _pipeline(stages: list[dict], shape: tuple[int, ...], dtype: np.dtype, fill: Any) -> Decoder:
     """Format 3 lists codecs in the order of writing: each one undoes what follows it first."""
-    (name, options), rest = _stage(stages[0]), stages[1:]
+    name, options = _stage(stages[0])
+    rest = stages[1:]
     if name == "transpose":
         inner = _pipeline(rest, tuple(shape[i] for i in options["order"]), dtype, fill)
         return lambda data: inner(data).transpose(np.argsort(options["order"]))
@@ -168,10 +175,8 @@ def _shard(options: dict, shape: tuple[int, ...], dtype: np.dtype, fill: Any) ->
 
     def decode(data: Any) -> np.ndarray:
         at_start = options.get("index_location") == "start"
-        index, values = (
-            decode_index(data[:size] if at_start else data[-size:]),
-            np.empty(shape, dtype),
-        )
+        index = decode_index(data[:size] if at_start else data[-size:])
+        values = np.empty(shape, dtype)
         for place in np.ndindex(grid):
             offset, length = index[place].tolist()
             block = tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, inner, strict=True))
@@ -205,4 +210,6 @@ def _fill(stored: Any, dtype: np.dtype) -> Any:
         return stored if isinstance(stored, str) and dtype.kind != "S" else ""
     if isinstance(stored, str) and stored.startswith("0x"):  # The very bits, as for a certain NaN.
         return np.frombuffer(bytes.fromhex(stored[2:]), dtype.newbyteorder(">"))[0]
-    return float(stored) if isinstance(stored, str) and dtype.kind == "f" else stored or 0
+    if isinstance(stored, str) and dtype.kind == "f":  # Such as "NaN".
+        return float(stored)
+    return stored or 0

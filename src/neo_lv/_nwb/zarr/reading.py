@@ -92,7 +92,8 @@ class Hierarchy:
     def _consolidate(self, root: dict | None) -> None:
         if root is None:
             self.consolidated = (self._json(".zmetadata") or {}).get("metadata")
-        elif inline := root.get("consolidated_metadata"):
+        elif root.get("consolidated_metadata"):
+            inline = root["consolidated_metadata"]
             nodes = {key_of(path, "zarr.json"): item for path, item in inline["metadata"].items()}
             self.consolidated = {"zarr.json": root, **nodes}
 
@@ -167,7 +168,8 @@ class ZarrNode(Node):
         if "\\" in name or "\0" in name or {"", ".", ".."} & set(name.split("/")):
             return None
         with _reading(f"{self.file}: {self._below(name)}"):
-            if metadata := self.hierarchy.metadata(self._below(name)):
+            metadata = self.hierarchy.metadata(self._below(name))
+            if metadata:
                 return ZarrNode(self.hierarchy, self._below(name), metadata)
             for link in self.attr("zarr_link") or self.attr("_LINKS") or ():
                 if link["name"] == name:
@@ -185,7 +187,8 @@ class ZarrNode(Node):
     def _follow(self, link: dict[str, str]) -> Node | None:
         # hdmf-zarr 0.10 named the store itself, by the name that it had when it was written.
         root = ZarrNode(self.hierarchy)
-        is_own = link.get("source_object_id") in {root.attr("object_id")} - {None}
+        source_id = link.get("source_object_id")
+        is_own = source_id is not None and source_id == root.attr("object_id")
         if not is_own and link.get("source") not in (".", None, Path(self.file).name):
             raise FileError(
                 f"{self.where} links to another store, {link['source']!r}. Use that store itself."

@@ -31,7 +31,8 @@ def write(store: Path, table: str, change: Change, allow_stop: Callable[[], None
             "neurodata_type": "VectorData",
             "object_id": str(uuid.uuid4()),
         }
-        metadata, chunk_key = (_format_2 if is_2 else _format_3)(column.values, attributes)
+        describe = _format_2 if is_2 else _format_3
+        metadata, chunk_key = describe(column.values, attributes)
         folder = key_of(table, column.name)
         chunks = {chunk_key: _chunk(column)} if column.values.size else {}
         contents[folder] = {name: _dump(item) for name, item in metadata.items()} | chunks
@@ -54,13 +55,14 @@ def _consolidated(store: Path, is_2: bool, changed: Documents, gone: list[str]) 
     """The consolidated metadata with our changes, if the store has any."""
     key = ".zmetadata" if is_2 else "zarr.json"
     root = _load(store / key) if (store / key).exists() else {}
-    copies = (
-        root.get("metadata") if is_2 else (root.get("consolidated_metadata") or {}).get("metadata")
-    )
+    holder = root if is_2 else root.get("consolidated_metadata")
+    copies = holder.get("metadata") if holder else None
     if copies is None:
         return {}
-    for name in [name for name in copies if f"{name}/".startswith(tuple(f"{g}/" for g in gone))]:
-        del copies[name]
+    gone_folders = tuple(f"{key}/" for key in gone)
+    for name in list(copies):
+        if f"{name}/".startswith(gone_folders):
+            del copies[name]
     for name, document in changed.items():
         name = name.removesuffix("/zarr.json")
         copies[name] = document if is_2 else {**copies.get(name, {}), **document}
@@ -83,7 +85,7 @@ def _format_2(values: np.ndarray, attributes: dict[str, str]) -> tuple[Documents
         "compressor": {"id": "gzip", "level": 1},
     }
     attributes = {**attributes, "zarr_dtype": "str" if is_text else values.dtype.name}
-    return {".zarray": array, ".zattrs": attributes}, ".".join("0" * values.ndim)
+    return {".zarray": array, ".zattrs": attributes}, ".".join(["0"] * values.ndim)
 
 
 def _format_3(values: np.ndarray, attributes: dict[str, str]) -> tuple[Documents, str]:
@@ -105,15 +107,14 @@ def _format_3(values: np.ndarray, attributes: dict[str, str]) -> tuple[Documents
         ],
         "attributes": {**attributes, "_DTYPE": "str" if is_text else values.dtype.name},
     }
-    return {"zarr.json": array}, "/".join("c" + "0" * values.ndim)
+    return {"zarr.json": array}, "c" + "/0" * values.ndim
 
 
 def _chunk(column: Column) -> bytes:
     values = column.values
     if values.dtype == object:
-        data = (
-            import_extra("numcodecs", "zarr", "Writing NWB Zarr").VLenUTF8().encode(values.copy())
-        )
+        numcodecs = import_extra("numcodecs", "zarr", "Writing NWB Zarr")
+        data = numcodecs.VLenUTF8().encode(values.copy())
     else:
         data = values.astype(values.dtype.newbyteorder("<")).tobytes()
     return gzip.compress(data, compresslevel=1, mtime=0)
