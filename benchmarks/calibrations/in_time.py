@@ -32,6 +32,32 @@ def steady(rng):
             )
 
 
+def level(rng):
+    """The same spikes, uncut and in trials of 1 s, in one bin at the middle of the trial."""
+    sets = {
+        f"{name}, {rate} Hz": [STEADY[name](rng, rate, 1002) for _ in range(100)]
+        for name in ("Poisson", "gamma 4", "log-normal", "bursting")
+        for rate in (1, 3)
+    }
+    middle = {"window": (-0.1, 0.1), "bin_size": 0.2}
+    for name, units in (sets | real_sets()).items():
+        values = []
+        for unit in units:
+            events = np.arange(1, unit[-1] - 1, 2.0)
+            found = [
+                course([unit], events, False, **middle),
+                course([unit], events, True, method="pooled", **middle),
+                course([unit], events, True, **middle),
+            ]
+            values.append([f.values.item() for f in found])
+        uncut, pooled, rescaled = np.array([row for row in values if np.isfinite(row).all()]).T
+        yield (
+            *(name, f"{uncut.mean():.2f}"),
+            *(f"{np.mean(cut - uncut):+.3f}" for cut in (pooled, rescaled)),
+            f"{np.sqrt(np.mean((rescaled - uncut) ** 2)):.3f}",
+        )
+
+
 def real(rng):
     """The units of a set are laid on one clock of 100 trials, each from events of its own."""
     zeros = 10.0 + 20 * np.arange(100)
@@ -117,6 +143,11 @@ TABLES = [
             *("`p_change`, uncut", "`p_change`, cut", *_OTHERS),
         ],
         steady,
+    ),
+    (
+        "The level in the middle 0.2 s of trials of 1 s, against the uncut course",
+        ["Units", "Uncut LV", "Bias of `pooled`", "Bias of `rescaled`", "Its RMS error"],
+        level,
     ),
     (
         "Real trains with random events: false alarms of `p_change` by method",
