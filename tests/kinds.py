@@ -81,7 +81,8 @@ def _binned(trains, folder):
 
 MAKERS = {
     "PhyFolder": lambda trains, folder: phy_folder(folder / "phy", as_samples(trains)),
-    "LongTable": _csv,
+    "SpikeTable": lambda trains, _: long_table(trains),
+    "SpikeFile": _csv,
     "NeoFile": _nix,
     "NwbFile": lambda trains, folder: make_file(folder / "a.nwb", trains),
     "PynwbObjects": lambda trains, _: make_nwbfile(trains),

@@ -51,7 +51,8 @@ def test_the_same_spikes_give_the_same_numbers(kind, trains, tmp_path):
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 def test_results_are_stored_whole_or_refused(kind, trains, tmp_path):
     source = MAKERS[kind.__name__](trains, tmp_path)
-    if kind.store_for.__func__ is Source.store_for.__func__ or kind.__name__ == "NeoFile":
+    is_only_read = kind.__name__ in ("NeoFile", "SpikeFile")
+    if kind.store_for.__func__ is Source.store_for.__func__ or is_only_read:
         with pytest.raises(neo_lv.NeoLVError, match="measure"):
             neo_lv.annotate(source)
         return

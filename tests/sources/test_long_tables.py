@@ -57,7 +57,9 @@ def test_a_file_as_a_spreadsheet_saves_it(encoding, trains, tmp_path):
         ("unit,time\n1,0,5\n1,0,7\n", "as many cells"),
         ("unit\ttime\n1\t1,250\n1\t2,500\n", "decimals or thousands"),
         ("unit,sample_index\n1,5\n", "time_unit=1/30000"),
-        ("channel,unit,time\n1,1,0.5\n2,1,0.6\n", "numbered afresh"),
+        ("unit,time,value\n,,1\n,,2\n", "holds no spike"),
+        ("unit,time (s)\n,ms\n1,5\n", "'ms' below it"),
+        ("time,label\n0.5,a\n0.7,b\n", "unit=label"),
     ],
 )
 def test_tables_that_are_refused(text, words, tmp_path):

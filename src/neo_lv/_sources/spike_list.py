@@ -1,7 +1,7 @@
 """Spikes listed one by one, each with its unit and perhaps its trial."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,13 @@ from neo_lv._core.arrays import Floats, Ints
 from neo_lv._core.trains import periods
 from neo_lv._errors import InputError, counted, listing, warn
 from neo_lv._plumbing import limits
+from neo_lv._plumbing.compiled import kernel
 from neo_lv._plumbing.quantity import has_units, numbers, seconds
-from neo_lv._tables.matching import labels_array
+from neo_lv._sources.labels import Labels, flat, labels_of, warn_of_twins
+from neo_lv._sources.source import Waveform
+
+# By name, what gives a value for each unit. Most are never asked for.
+Facts = Mapping[str, Callable[[], np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +30,10 @@ class SpikeList:
     ids: list[Any]
     ends: Ints  # Of each unit's spikes.
     trials: Ints | None  # Of each spike, as a row of `trial_limits`.
-    trial_limits: Floats  # In the unit of the times.
+    trial_limits: Floats  # In the unit of the times, unless `limits_are_seconds`.
+    limits_are_seconds: bool = False
+    facts: Facts = field(default_factory=dict)
+    waveform: Callable[[int], Waveform | None] | None = None  # Of the unit in this row.
 
     def __repr__(self) -> str:
         trials = "" if self.trials is None else f" in {counted(len(self.trial_limits), 'trial')}"
@@ -71,56 +79,95 @@ def from_spikes(
 def listed(
     name: str, times: Any, units: Any, trials: Any, trial_limits: Any, scale: float | None = None
 ) -> SpikeList:
-    times = _flat(numbers(times, "times"))
+    times = flat(numbers(times, "times"))
+    if times.ndim != 1:
+        raise InputError(f"{name}: times must be one row of numbers; got the shape {times.shape}.")
+    unit_labels = labels_of(units, len(times), f"{name}: units")
+    trial_labels = None if trials is None else labels_of(trials, len(times), f"{name}: trials")
+    return gathered(name, times, unit_labels, trial_labels, trial_limits, scale)
+
+
+def gathered(
+    name: str,
+    times: np.ndarray,
+    units: Labels,
+    trials: Labels | None,
+    trial_limits: Any,
+    scale: float | None,
+) -> SpikeList:
+    """Each unit's spikes together, and within a unit each trial's."""
     limits.check_size(f"{name}, spikes", len(times), limits.MAX_LISTED_SPIKES, "Split them.")
-    unit_of, ids = _coded(units, len(times), f"{name}: units")
-    trial_of, spans, key = None, periods.ALWAYS, unit_of
+    warn_of_twins(units.names, f"{name}: the units")
+    spans, groups = periods.ALWAYS, units.codes.astype(np.int32, copy=False)
     if trials is not None:
-        trial_of, labels = _coded(trials, len(times), f"{name}: trials")
-        rows, spans = _limits(trial_limits, labels, name)
-        limits.check_size(f"{name}, units x trials", len(ids) * len(spans), limits.MAX_CELLS, "")
-        trial_of = np.r_[rows, -1][trial_of]
-        key = np.where((unit_of < 0) | (trial_of < 0), -1, unit_of * len(spans) + trial_of)
+        warn_of_twins(trials.names, f"{name}: the trials")
+        rows, spans = _limits(trial_limits, trials.names, name)
+        n_cells = len(units.names) * len(spans)
+        limits.check_size(f"{name}, units x trials", n_cells, limits.MAX_CELLS, "")
+        cells = groups * len(spans) + np.r_[rows, -1][trials.codes]
+        groups = np.where((groups < 0) | (trials.codes < 0), -1, cells).astype(np.int32)
     elif trial_limits is not None:
         raise InputError("trial_limits needs trials=. For periods on one clock, use intervals=.")
-    if n_lost := np.sum((key < 0) & np.isfinite(times)):
+    n_lost = np.isfinite(times[groups < 0]).sum()
+    if n_lost:
         warn(f"{name}: {n_lost:,} spikes have no unit or no trial, and were left out.")
-    order = _stable_order(key)[np.sum(key < 0) :]
+
+    # The type stays, as a coarse one is flagged. Its bits are moved as whole numbers.
+    times = times.astype(np.float64) if times.itemsize > 8 else times
+    n_groups = len(units.names) * len(spans)
+    bounds = np.zeros(n_groups + 1, np.int64)
+    moved = np.empty(np.count_nonzero(groups >= 0), times.dtype)
+    bits = f"u{times.itemsize}"
+    _sort_by_group(times.view(bits), groups, bounds, moved.view(bits))
+    times = moved
     # Rows in no order are sorted. A few steps back are left to be flagged: the clock may have been
     # reset there. Within one trial it cannot have been.
-    is_back = (np.diff(times[order].astype(np.float64)) < 0) & (np.diff(key[order]) == 0)
-    if is_back.sum() > (len(order) / 4 if trial_of is None else 0):
-        order = order[np.lexsort([times[order], key[order]])]
-    ends = np.cumsum(np.bincount(unit_of[order], minlength=len(ids)))
-    trial_of = None if trial_of is None else trial_of[order]
-    return SpikeList(name, times[order], scale, ids, ends, trial_of, spans)
+    is_back = np.r_[False, times[1:] < times[:-1], False]
+    is_back[bounds] = False
+    most_steps_back = len(times) / 4 if trials is None else 0
+    if np.count_nonzero(is_back) > most_steps_back:
+        times = times[np.lexsort([times, _group_of_each(bounds)])]
+    ends = bounds[len(spans) * np.arange(1, len(units.names) + 1)]
+    trial_of = None if trials is None else _group_of_each(bounds) % max(len(spans), 1)
+    return SpikeList(
+        name, times, scale, units.names, ends, trial_of, spans, _has_units(trial_limits)
+    )
 
 
-def _flat(values: np.ndarray) -> np.ndarray:
-    return values.ravel() if values.shape[1:] == (1,) else values
+def of_trains(
+    name: str, trains: Sequence[np.ndarray], ids: list[Any], scale: float | None, facts: Facts
+) -> SpikeList:
+    """From each unit's times, in the order that they have."""
+    ends = np.cumsum([len(train) for train in trains], dtype=np.int64)
+    times = np.concatenate([train for train in trains if len(train)] or [np.empty(0)])
+    return SpikeList(name, times, scale, ids, ends, None, periods.ALWAYS, facts=facts)
 
 
-def _stable_order(key: Ints) -> Ints:
-    is_small = key.max(initial=0) < 2**15  # NumPy then sorts by radix, several times as fast.
-    return np.argsort(key.astype(np.int16) if is_small else key, kind="stable")
+@kernel()
+def _sort_by_group(values: np.ndarray, groups: np.ndarray, bounds: Ints, moved: np.ndarray) -> None:
+    """A counting sort. Group k comes to lie in `moved[bounds[k]:bounds[k + 1]]`."""
+    for group in groups:
+        if group >= 0:
+            bounds[group + 1] += 1
+    start = 0
+    for group in range(len(bounds) - 1):  # Until it is full, a group ends where it starts.
+        size = bounds[group + 1]
+        bounds[group + 1] = start
+        start += size
+    for i in range(len(values)):
+        if groups[i] >= 0:
+            moved[bounds[groups[i] + 1]] = values[i]
+            bounds[groups[i] + 1] += 1
 
 
-def _coded(given: Any, n_spikes: int, what: str) -> tuple[Ints, list[Any]]:
-    """Each spike's place among the sorted labels, or -1 if it has none; and those labels."""
-    import pandas as pd
+def _group_of_each(bounds: Ints) -> Ints:
+    return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
 
-    values = given if isinstance(given, pd.Series) else _flat(labels_array(given))
-    if values.shape != (n_spikes,):
-        raise InputError(
-            f"{what} needs one entry for each of the {n_spikes:,} times; got the shape "
-            f"{values.shape}."
-        )
-    try:
-        codes, found = pd.factorize(values, sort=True)
-    except TypeError as error:
-        raise InputError(f"{what} must give each spike one label ({error}).") from error
-    labels = [int(x) if isinstance(x, float) and x.is_integer() else x for x in found.tolist()]
-    return codes.astype(np.int64), labels
+
+def _has_units(given: Any) -> bool:
+    if isinstance(given, Mapping):
+        return any(map(_has_units, given.values()))
+    return any(map(_has_units, given)) if isinstance(given, list | tuple) else has_units(given)
 
 
 def _limits(given: Any, labels: list[Any], name: str) -> tuple[Ints, Floats]:

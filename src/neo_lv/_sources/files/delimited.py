@@ -1,27 +1,40 @@
 """CSV and TSV files, as programs write them and as spreadsheets save them."""
 
-import codecs
 import csv
+import io
 import re
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from neo_lv._core.arrays import Floats
-from neo_lv._errors import FileError, InputError, warn
-from neo_lv._plumbing import limits
+from neo_lv._errors import InputError, warn
+from neo_lv._plumbing.parallel import n_threads
+from neo_lv._sources.files.text import Text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_HEAD_BYTES = 2**16
+DELIMITERS = "\t;,|"
+SPACES = " "  # As a delimiter: any run of spaces and tabs.
+ONE_COLUMN = "\x1f"  # As a delimiter: none, for this sign is in no text.
+MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
 _MOST_TITLE_LINES = 50
-_DELIMITERS = "\t;,|"
-_MISSING = ["", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL", "None"]
 _GROUPED = r"-?[1-9]\d{{0,2}}({0}\d{{3}})+"
+_TRUTHS = {"true": True, "false": False}
+# A bare "#" may begin a label, as in "#3" and "#N/A".
+_COMMENT = re.compile(r"^ *#(?:[ #].*|[^\t;,|\n]*)$", re.M)
+
+
+class Layout(NamedTuple):
+    """Where a table lies in its text."""
+
+    names: list[str]
+    delimiter: str
+    n_skipped: int  # The lines before its first row.
+    footer: re.Pattern[str] | None = None  # Matches the first line after its last row.
 
 
 def read_delimited(
@@ -32,127 +45,268 @@ def read_delimited(
     Columns are numbers where all their cells are, else text; with `as_text` all are text, as
     labels such as 007 need. The index is each row's line.
     """
-    import pandas as pd
-
-    try:
-        limits.check_size(
-            f"{name}, bytes", path.stat().st_size, limits.MAX_TEXT_BYTES, "Save it as Parquet."
-        )
-        with path.open("rb") as file:
-            encoding = _encoding(head := file.read(_HEAD_BYTES))
-        lines = re.split(r"\r\n|\r|\n", head.decode(encoding, "replace"))[:_MOST_TITLE_LINES]
-        splits = ((n, d, _cells(line, d)) for n, line in enumerate(lines) for d in _DELIMITERS)
-        if (found := next((split for split in splits if is_header(split[2])), None)) is None:
-            return max((_cells(lines[0], d) for d in _DELIMITERS), key=len)
-        n_before, delimiter, header = found
-        table = _read(path, name, encoding, n_before + 1, delimiter, len(header), as_text)
-    except OSError as error:
-        raise FileError(f"{name}: cannot be read ({error.strerror}).") from error
-    except (UnicodeError, pd.errors.ParserError, pd.errors.ParserWarning) as error:
-        raise InputError(
-            f"{name} is not a table with as many cells in each row as in its header "
-            f"({str(error).strip():.200}). Mend that, or save it again as CSV in UTF-8."
-        ) from error
-    table.columns, table.index = header, table.index + n_before + 2
-    for i, dtype in enumerate(table.dtypes):
-        if dtype.kind not in "fiub":
-            text = table.iloc[:, i].astype("string").str.strip()
-            table.isetitem(i, text.mask(text.isin(_MISSING)))
-    table.attrs["delimiter"] = delimiter
-    table = table.loc[table.notna().any(axis=1), [bool(cell) for cell in header]]
-    if table.size and str(table.iloc[-1, 0]).lower().rstrip(":") in ("total", "sum"):
-        warn(f"{name}: line {table.index[-1]} is a row of totals, and was left out.")
-        return table.iloc[:-1]
-    return table
+    text = Text(path, name)
+    text.check_size()
+    layout = find_header(text.first_lines, is_header)
+    if layout is None:
+        return widest_split(text.first_lines[0])
+    return _by_pandas(text, layout, range(len(layout.names)) if as_text else ())
 
 
-def as_numbers(cells: "pd.Series", delimiter: str, where: str) -> Floats:
-    """With a decimal comma or separators of thousands, where that is the only way to read them."""
-    import pandas as pd
+def read_rows(
+    text: Text, layout: Layout, numbers: Collection[int], labels: Collection[int]
+) -> "pd.DataFrame":
+    """As `read_delimited`, for long files: all is text but the columns at the places `numbers`.
 
-    if cells.dtype.kind in "fiu":
-        return cells.to_numpy(np.float64, na_value=np.nan)
-    text = cells.astype("string").str.replace("[\\s'\u2019\u00a0\u2009\u202f]", "", regex=True)
-    text = text.str.replace("\u2212", "-").mask(text == "")
-    if len(commas := text[text.str.contains(",", na=False)]):
-        may_group = commas.str.fullmatch(_GROUPED.format(",") + r"(\.\d*)?").all()
-        if may_group and text.str.contains(r"\.|,.*,", na=False).any():
-            text = text.str.replace(",", "")
-        elif may_group and delimiter != ";":
-            raise InputError(
-                f"{where}, line {commas.index[0]}: the comma in {commas.iloc[0]!r} may mark "
-                "decimals or thousands. Save the numbers with a point, and without grouping."
-            )
-        else:
-            is_grouped = text.str.fullmatch(_GROUPED.format(r"\.") + r"(,\d*)?", na=False)
-            text = text.mask(is_grouped, text.str.replace(".", "")).str.replace(",", ".")
-    if len(bad := cells[pd.to_numeric(text, errors="coerce").isna() & text.notna()]):
-        raise InputError(
-            f"{where}, line {bad.index[0]}: {bad.iloc[0]!r:.60} is not a number. Mend or remove it."
-        )
-    return text.fillna("nan").to_numpy(object).astype(np.float64)  # Python's float rounds exactly.
+    Those at `labels` are known to repeat a few words. Text may still have spaces around it.
+    """
+    table = _by_arrow(text, layout, numbers, labels)
+    if table is not None:
+        return table
+    return _by_pandas(text, layout, set(range(len(layout.names))) - set(numbers))
 
 
-def as_facts(cells: "pd.Series", delimiter: str = "") -> np.ndarray:
-    """Whole numbers, numbers with NaN, truth values, or text with None: the first that fits."""
-    if cells.dtype.kind in "iub" and not cells.hasnans:
-        return cells.to_numpy()
-    try:
-        numbers = as_numbers(cells, delimiter, "")
-    except InputError:
-        return cells.astype(object).where(cells.notna(), None).to_numpy()
-    is_whole = (np.abs(numbers) < 2**53).all() and (numbers == np.floor(numbers)).all()
-    return numbers.astype(np.int64) if is_whole else numbers
+def find_header(
+    lines: list[str], is_header: Callable[[list[str]], bool], delimiters: str = DELIMITERS
+) -> Layout | None:
+    n_titles = 0
+    for n_before, line in enumerate(lines):
+        for delimiter in delimiters:
+            names = header_cells(line, delimiter)
+            if is_header(names):
+                return Layout(names, delimiter, n_before + 1)
+        if not line.startswith("#"):
+            n_titles += 1
+        if n_titles == _MOST_TITLE_LINES:
+            break
+    return None
 
 
-def _encoding(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in head[:2]:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:  # "Time (s)" is one cell.
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [(\[]\S*)?', line)]
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
-    return [cell.strip().lstrip("#\ufeff").strip() for cell in cells]
+    return [cell.strip() for cell in cells]
 
 
-def _read(
-    path: Path,
-    name: str,
-    encoding: str,
-    n_skipped: int,
-    delimiter: str,
-    n_columns: int,
-    as_text: bool,
-) -> "pd.DataFrame":
+def header_cells(line: str, delimiter: str) -> list[str]:
+    cells = split(line.lstrip("#\ufeff"), delimiter)
+    return [cell.lstrip("#\ufeff").strip() for cell in cells]
+
+
+def widest_split(line: str) -> list[str]:
+    return max((header_cells(line, delimiter) for delimiter in DELIMITERS), key=len)
+
+
+def trimmed(cells: "pd.Series") -> "pd.Series":
+    """Text without the spaces around it, and without the words for a missing value."""
+    text = cells.astype("string").str.strip()
+    return text.mask(text.isin(MISSING))
+
+
+def as_numbers(cells: "pd.Series", delimiter: str, where: str) -> Floats:
+    """With a decimal comma or separators of thousands, where that is the only way to read them."""
+    import pyarrow
+
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy(np.float64, na_value=np.nan)
+    text = trimmed(cells)
+    try:
+        return _plain_numbers(text)
+    except pyarrow.ArrowInvalid:
+        text = text.str.replace("[\\s'\u2019\u00a0\u2009\u202f]", "", regex=True)
+        text = text.str.replace("\u2212", "-").mask(text == "")
+        text = _with_decimal_points(text, delimiter, where)
+    try:
+        return _plain_numbers(text)
+    except pyarrow.ArrowInvalid:
+        row = _first_that_is_no_number(text)
+    raise InputError(
+        f"{where}, line {cells.index[row]}: {cells.iloc[row]!r:.60} is not a number. "
+        "Mend or remove it."
+    )
+
+
+def as_facts(cells: "pd.Series", delimiter: str = "") -> np.ndarray:
+    """Whole numbers, numbers with NaN, truth values, or text with None: the first that fits.
+
+    Text stays text if two of its words would become one number, as 3.1 and 3.10 would.
+    """
+    if cells.dtype.kind in "iub" and not cells.hasnans:
+        return cells.to_numpy()
+    if cells.dtype.kind == "f":
+        return _whole_if_all_are(as_numbers(cells, delimiter, ""))
+    text = trimmed(cells)
+    if len(text) and text.str.lower().isin(_TRUTHS).all():
+        return text.str.lower().map(_TRUTHS).to_numpy(bool)
+    words = text.astype(object).where(text.notna(), None).to_numpy()
+    if len(text) and text.str.fullmatch(r"-?[1-9][0-9]{0,30}|0", na=False).all():
+        whole = [int(word) for word in words]  # Long ones have more digits than a float.
+        return np.array(whole, np.int64) if max(map(abs, whole)) < 2**63 else words
+    try:
+        numbers = as_numbers(text, delimiter, "")
+    except InputError:
+        return words
+    spellings = text.str.replace(r"[.,]0*$", "", regex=True)  # 3 and 3.0 are the same word.
+    if len(np.unique(numbers[~np.isnan(numbers)])) < spellings.nunique():
+        return words
+    return _whole_if_all_are(numbers)
+
+
+def _whole_if_all_are(numbers: Floats) -> np.ndarray:
+    is_whole = (np.abs(numbers) < 2**53).all() and (numbers == np.floor(numbers)).all()
+    return numbers.astype(np.int64) if is_whole else numbers
+
+
+def _plain_numbers(text: "pd.Series") -> Floats:
+    import pyarrow
+
+    return np.array(pyarrow.array(text).cast(pyarrow.float64()), np.float64)
+
+
+def _first_that_is_no_number(text: "pd.Series") -> int:
+    """By halving, as pyarrow does not say where it failed."""
+    import pyarrow
+
+    start, stop = 0, len(text)
+    while stop - start > 1:
+        middle = (start + stop) // 2
+        try:
+            _plain_numbers(text.iloc[start:middle])
+            start = middle
+        except pyarrow.ArrowInvalid:
+            stop = middle
+    return start
+
+
+def _with_decimal_points(text: "pd.Series", delimiter: str, where: str) -> "pd.Series":
+    commas = text[text.str.contains(",", na=False)]
+    if not len(commas):
+        return text
+    may_group = commas.str.fullmatch(_GROUPED.format(",") + r"(\.\d*)?").all()
+    if may_group and text.str.contains(r"\.|,.*,", na=False).any():
+        return text.str.replace(",", "")
+    if may_group and delimiter != ";":
+        raise InputError(
+            f"{where}, line {commas.index[0]}: the comma in {commas.iloc[0]!r} may mark "
+            "decimals or thousands. Save the numbers with a point, and without grouping."
+        )
+    is_grouped = text.str.fullmatch(_GROUPED.format(r"\.") + r"(,\d*)?", na=False)
+    return text.mask(is_grouped, text.str.replace(".", "")).str.replace(",", ".")
+
+
+def _by_arrow(
+    text: Text, layout: Layout, numbers: Collection[int], labels: Collection[int]
+) -> "pd.DataFrame | None":
+    """Several times as fast as pandas, for a tidy file. None for any other."""
+    import pandas as pd
+    import pyarrow
+    import pyarrow.csv
+
+    has_spaced_quotes = any(' "' in line for line in text.first_lines[layout.n_skipped :])
+    if text.encoding != "utf-8-sig" or has_spaced_quotes:
+        return None
+    types = dict.fromkeys(range(len(layout.names)), pyarrow.string())
+    types |= dict.fromkeys(labels, pyarrow.dictionary(pyarrow.int32(), pyarrow.string()))
+    types |= dict.fromkeys(numbers, pyarrow.float64())
+    types_by_name = {str(place): kind for place, kind in types.items()}
+    try:
+        with text.for_arrow(layout.n_skipped) as stream:
+            read = pyarrow.csv.read_csv(
+                stream,
+                pyarrow.csv.ReadOptions(
+                    use_threads=n_threads() > 1, column_names=list(types_by_name)
+                ),
+                pyarrow.csv.ParseOptions(delimiter=layout.delimiter, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(
+                    column_types=types_by_name, null_values=MISSING, strings_can_be_null=True
+                ),
+            )
+    except (pyarrow.ArrowException, OSError):
+        return None
+    if layout.delimiter == SPACES and any(column.null_count for column in read.columns):
+        return None  # To pyarrow, two spaces have an empty cell between them.
+    as_text = {pyarrow.string(): pd.StringDtype("pyarrow")}
+    table = read.to_pandas(types_mapper=as_text.get, split_blocks=True, use_threads=False)
+    return _finished(table, text.name, layout)
+
+
+def _by_pandas(text: Text, layout: Layout, texts: Iterable[int]) -> "pd.DataFrame":
     import pandas as pd
 
+    # pandas would drop a first row's surplus cells with a mere warning, so they get columns.
+    first_rows = text.first_lines[layout.n_skipped :][:_MOST_TITLE_LINES]
+    widths = [len(split(line, layout.delimiter)) for line in first_rows]
+    n_columns = len(layout.names)
     options: dict[str, Any] = {
-        "sep": delimiter,
-        "names": range(n_columns),
+        "sep": r"\s+" if layout.delimiter == SPACES else layout.delimiter,
+        "names": range(max([n_columns, *widths]) + 1),
         "index_col": False,
         "skipinitialspace": True,
         "skip_blank_lines": False,
         "keep_default_na": False,
-        "na_values": _MISSING,
+        "na_values": MISSING,
         "low_memory": False,
-        "dtype": str if as_text else None,
+        "dtype": dict.fromkeys(texts, str),
     }
+
+    def parse(lines: Any) -> "pd.DataFrame":
+        return pd.read_csv(_RowsOnly(lines, layout.footer), **options)
+
     try:
-        with path.open(encoding=encoding) as file, warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)  # It would drop cells.
-            for _ in range(n_skipped):
-                file.readline()
-            return pd.read_csv(file, **options)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise
-    warn(f"{name} is not in UTF-8, and was read as Windows-1252. Check any names with accents.")
-    return _read(path, name, "cp1252", n_skipped, delimiter, n_columns, as_text)
+        table = text.read(parse, layout.n_skipped)
+    except pd.errors.ParserError as error:
+        raise _uneven(text.name, str(error).strip()) from error
+    for place, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "fiub":
+            table.isetitem(place, trimmed(table.iloc[:, place]))
+    has_surplus = table.iloc[:, n_columns:].notna().any(axis=1).to_numpy()
+    if has_surplus.any():
+        raise _uneven(text.name, f"line {has_surplus.argmax() + layout.n_skipped + 1} has more")
+    return _finished(table.iloc[:, :n_columns], text.name, layout)
+
+
+def _uneven(name: str, where: str) -> InputError:
+    return InputError(
+        f"{name} is not a table with as many cells in each row as in its header "
+        f"({where:.200}). Mend that, or save it again as CSV in UTF-8."
+    )
+
+
+class _RowsOnly(io.TextIOBase):
+    """A table's text with its comments left blank, up to its footer."""
+
+    def __init__(self, lines: io.TextIOBase, footer: re.Pattern[str] | None) -> None:
+        self._lines, self._footer, self._has_ended = lines, footer, False
+
+    def read(self, size: int | None = -1) -> str:
+        if self._has_ended:
+            return ""
+        block = self._lines.read(size) + self._lines.readline()
+        footer = self._footer.search(block) if self._footer else None
+        if footer:
+            block, self._has_ended = block[: footer.start()], True
+        return _COMMENT.sub("", block) if "#" in block else block
+
+
+def _finished(table: "pd.DataFrame", name: str, layout: Layout) -> "pd.DataFrame":
+    """With names and lines, and without empty rows, unnamed columns or a row of totals."""
+    table.columns = layout.names
+    table.index = table.index + layout.n_skipped + 1
+    is_filled = table.notna().to_numpy().any(axis=1)
+    if not is_filled.all():
+        table = table[is_filled]
+    if not all(layout.names):
+        table = table.loc[:, [bool(cell) for cell in layout.names]]
+    if table.size and is_total(str(table.iloc[-1, 0])):
+        warn(f"{name}: line {table.index[-1]} is a row of totals, and was left out.")
+        table = table.iloc[:-1]
+    table.attrs["delimiter"] = layout.delimiter
+    return table
+
+
+def is_total(cell: str) -> bool:
+    return cell.strip().lower().rstrip(":") in ("total", "sum")

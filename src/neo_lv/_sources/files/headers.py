@@ -1,32 +1,54 @@
 """Which column of a table of spikes is which, by the words of its header."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
-from neo_lv._errors import InputError, listing
+from neo_lv._errors import InputError, NoUnitsError, listing
 
 SAMPLES = "samples"
 _TIME_UNITS = {
     "s": "s sec secs second seconds",
     "ms": "ms msec millisecond milliseconds",
     "us": "us usec microsecond microseconds",
-    SAMPLES: "sample samples frame frames",
+    "ns": "ns nanosecond nanoseconds",
+    SAMPLES: "sample samples frame frames step steps tick ticks",
 }
 _UNIT_WORDS = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
 _NUMBERING = "id ids number no nr num idx index"
 _TIME = "time times timestamp timestamps t ts spiketime spiketimes"
+_CHANNEL = "channel channels chan ch electrode electrodes elec"
 # A header has one of the first words, and no others but the second.
 _ROLES = {
-    "time": (f"{_TIME} sample samples frame frames", "spike spikes stamp in index"),
+    "time": (f"{_TIME} sample samples frame frames", "spike spikes stamp stamps in index"),
     "unit": (
-        "unit units cluster clusters neuron neurons cell unitid clusterid",
+        "unit units cluster clusters neuron neurons cell unitid clusterid "
+        "sender senders node gid gids",
         f"{_NUMBERING} spike name",
     ),
     "trial": ("trial trials", _NUMBERING),
     "start": ("start begin", f"trial in {_TIME}"),
     "stop": ("stop end", f"trial in {_TIME}"),
-    "channel": ("channel chan ch electrode tetrode shank probe", f"{_NUMBERING} name"),
+    "channel": (f"{_CHANNEL} tetrode", f"{_NUMBERING} name label raw"),
 }
+# No unit has two of these. If a label has, it stands for several units.
+_ORIGINS = (
+    "session sess recording rec file filename dataset experiment exp day date div "
+    "subject animal mouse rat monkey patient participant "
+    "probe shank tetrode tt array well plate slice culture population hemisphere"
+)
+# A unit may well pass through several of these, but one after the other.
+_STRETCHES = "block run sweep segment epoch repeat condition treatment group area region site"
+# With one of these, a header tells of something measured at each spike.
+_MEASURED = f"{_TIME} peak max best main amplitude amp start stop onset count"
+_EVENTS = (
+    "event events evt onset onsets offset offsets stim stimulus stimuli cue cues trigger triggers "
+    "ttl trials reward rewards lick licks light laser start stop end strobed allfile"
+)
+_SPIKES = "spike spikes spk spiketimes unit units neuron neurons cell cells cluster sig"
+
+# Of the layouts that `table=` can name.
+COLUMNS, ROWS = "columns", "rows"
 
 
 class Header(NamedTuple):
@@ -35,30 +57,165 @@ class Header(NamedTuple):
     time_unit: str | None
 
 
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """In lower case. A number is a word of its own."""
+    plain = name.replace("\u00b5", "u").replace("\u03bc", "u")
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain)
+    return tuple(re.findall(r"\d+|[^\W\d_]+", spaced.lower()))
+
+
+def has_word(name: str, vocabulary: str) -> bool:
+    return not set(words(name)).isdisjoint(vocabulary.split())
+
+
+def time_unit_in(name: str) -> str | None:
+    """Of a header that is known to be that of times."""
+    return next((_UNIT_WORDS[word] for word in words(name) if word in _UNIT_WORDS), None)
+
+
+def time_unit_after(name: str) -> str | None:
+    """Of a unit's name. Only brackets tell: "MS 3" may be a cell of the medial septum."""
+    if candidates([name], "time"):
+        return time_unit_in(name)
+    bracketed = re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", name)
+    return time_unit_alone(bracketed[1]) if bracketed else None
+
+
+def time_unit_alone(cell: str) -> str | None:
+    return time_unit_in(cell) if len(words(cell)) == 1 else None
+
+
 def candidates(names: list[str], role: str) -> list[Header]:
-    main, extra = (set(words.split()) for words in _ROLES[role])
-    extra |= _UNIT_WORDS.keys() if role in ("time", "start", "stop") else set()
-    found = []
-    for place, name in enumerate(names):
-        spaced = re.sub(
-            r"(?<=[a-z])(?=[A-Z])", " ", name.replace("\u00b5", "u").replace("\u03bc", "u")
-        )
-        words = re.findall(r"[^\W_]+", spaced.lower())
-        if main & set(words) and set(words) <= main | extra:
-            units = (_UNIT_WORDS[word] for word in words if word in _UNIT_WORDS)
-            found.append(Header(place, name, next(units, None)))
-    return found
+    main, extra = (set(vocabulary.split()) for vocabulary in _ROLES[role])
+    if role in ("time", "start", "stop"):
+        extra |= _UNIT_WORDS.keys()
+    allowed = main | extra
+    return [
+        Header(place, name, time_unit_in(name))
+        for place, name in enumerate(names)
+        if not main.isdisjoint(words(name)) and allowed.issuperset(words(name))
+    ]
 
 
-def the_one(names: list[str], role: str, where: str, is_needed: bool = False) -> Header | None:
-    found = candidates(names, role)
-    if len(found) > 1 or (is_needed and not found):
-        problem = (
-            f"could be any of {listing(h.name for h in found)}" if found else "is in no column"
-        )
-        raise InputError(
-            f"{where}: each spike's {role} {problem}. Its columns are {listing(names)}. The table "
-            f"needs a header, a row for each spike, and one column named {role!r}. Or use "
-            "neo_lv.from_spikes(times, units)."
-        )
-    return found[0] if found else None
+def is_event(name: str) -> bool:
+    """Whether it names the times of something else than spikes, such as `cue_time`."""
+    is_other_time = has_word(name, _TIME) and not candidates([name], "time")
+    is_numbered = any(word.isdigit() for word in words(name))
+    is_named_so = has_word(name, _EVENTS) or (is_other_time and not is_numbered)
+    return is_named_so and not has_word(name, _SPIKES)
+
+
+def is_event_file(stem: str) -> bool:
+    return has_word(stem, _EVENTS) and not has_word(stem, _SPIKES)
+
+
+def is_fact(name: str) -> bool:
+    """Whether it heads a column of labels, and so not the times of a unit."""
+    has_role = any(candidates([name], role) for role in ("unit", "trial", "channel"))
+    return has_role or bool(_described_by([name], _ORIGINS))
+
+
+def is_spike_header(names: list[str], role: str) -> bool:
+    return bool(candidates(names, "time")) and bool(candidates(names, role))
+
+
+class Roles(NamedTuple):
+    """The columns of a table with a row for each spike."""
+
+    time: Header
+    unit: Header | None  # Without it, all rows are of one unit.
+    trial: Header | None
+    limits: list[Header]  # Each trial's start and stop, or nothing.
+    origins: list[Header]  # Such as the session: units may be numbered afresh for each.
+    channels: list[Header]  # Likewise, but a unit may also drift from one to the next.
+    stretches: list[Header]  # Such as the block.
+    is_electrode: bool  # Whether `unit` is an electrode, for want of a sorted unit.
+
+    def labels(self) -> list[Header]:
+        found = [self.unit, self.trial, *self.origins, *self.channels, *self.stretches]
+        return [header for header in found if header]
+
+
+def roles_of(names: list[str], layout: str | None, where: str) -> Roles:
+    """With a `layout`, only the columns that it lists have a role."""
+    meant = names if layout is None else _as_listed(names, layout, where)
+
+    def own(headers: list[Header]) -> list[Header]:
+        """Under the table's own names, which may say the unit of time."""
+        return [
+            Header(place, names[place], time_unit or time_unit_in(names[place]))
+            for place, _, time_unit in headers
+        ]
+
+    def the_one(role: str) -> Header | None:
+        found = own(candidates(meant, role))
+        if len(found) > 1:
+            raise InputError(
+                f"{where}: each spike's {role} could be any of {listing(h.name for h in found)}. "
+                'List the columns that are meant, as in table="unit,time" (--table).'
+            )
+        return found[0] if found else None
+
+    time, unit, trial = the_one("time"), the_one("unit"), the_one("trial")
+    if time is None:
+        raise no_column_for("time", names, where)
+    ends = [the_one("start"), the_one("stop")] if trial else []
+    limits = [end for end in ends if end] if all(ends) else []
+    # A label says more than a number.
+    electrodes = sorted(
+        own(candidates(meant, "channel")), key=lambda h: not has_word(h.name, "label name")
+    )
+    is_electrode = unit is None and bool(electrodes)
+    if is_electrode:
+        unit = electrodes[0]
+    taken = {header.place for header in (time, unit, trial, *limits) if header}
+    others = ["" if place in taken else name for place, name in enumerate(meant)]
+    if layout is not None:  # Whatever else the user lists is part of the unit.
+        origins = own([Header(place, name, None) for place, name in enumerate(others) if name])
+        return Roles(time, unit, trial, limits, origins, [], [], is_electrode)
+    if unit is None and any(name and not has_word(name, "amplitude amp") for name in others):
+        raise no_column_for("unit", names, where)
+    origins = _described_by(others, _ORIGINS)
+    origins.sort(key=lambda h: not has_word(h.name, "label name"))
+    channels, stretches = _described_by(others, _CHANNEL), _described_by(others, _STRETCHES)
+    return Roles(time, unit, trial, limits, origins, channels, stretches, is_electrode)
+
+
+def no_column_for(role: str, names: list[str], where: str) -> NoUnitsError:
+    return NoUnitsError(
+        f"{where}: each spike's {role} is in no column. Its columns are {listing(names)}. If it "
+        'has a row for each spike, say which is which, as in table="unit=label,time=onset" '
+        '(--table), or table="time" for one unit.'
+    )
+
+
+def listed_names(layout: str) -> list[str]:
+    """The headers that a layout such as "unit=label,time" lists."""
+    return [item.rpartition("=")[2].strip() for item in layout.split(",")]
+
+
+def _as_listed(names: list[str], layout: str, where: str) -> list[str]:
+    """Each column's name in the layout; empty if it is not listed."""
+    meant = [""] * len(names)
+    folded = [name.casefold() for name in names]
+    for item, name in zip(layout.split(","), listed_names(layout), strict=True):
+        if name and name.casefold() not in folded:
+            raise InputError(
+                f"{where} has no column {name!r}, which table= lists. It has {listing(names)}."
+            )
+        if name:
+            place = names.index(name) if name in names else folded.index(name.casefold())
+            meant[place] = item.partition("=")[0].strip()
+    return meant
+
+
+def _described_by(names: list[str], vocabulary: str) -> list[Header]:
+    """Headers with one of these words, whatever follows. But "ch1" heads a measurement."""
+    return [
+        Header(place, name, None)
+        for place, name in enumerate(names)
+        if has_word(name, vocabulary)
+        and not has_word(name, _MEASURED)
+        and not any(word.isdigit() for word in words(name))
+    ]

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from neo_lv._errors import InputError, NeoLVError, NoUnitsError, import_extra, listing, warn
+from neo_lv._errors import InputError, NeoLVError, NoUnitsError, import_extra
 from neo_lv._sources.kinds.neo_objects import NeoObjects
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, Store, existing_file, suffix_of
@@ -17,8 +17,6 @@ _READERS = {
     ".nix": "NixIO",
     ".nex": "NeuroExplorerIO",
     ".smr": "Spike2IO",
-    ".plx": "PlexonIO",
-    ".nev": "BlackrockIO",
 }
 _NEURON_VARIABLE = 0  # NeuroExplorer's type for them.
 
@@ -32,7 +30,8 @@ class NeoFile(NeoObjects):
 
     @classmethod
     def open(cls, given: Any, options: Options, stack: ExitStack) -> Source:
-        (path, name), suffix = existing_file(given), suffix_of(given)
+        path, name = existing_file(given)
+        suffix = suffix_of(given)
         with _through_neo(name):
             if suffix == ".nix":
                 source = cls._of_nix(path, name, options)
@@ -85,15 +84,10 @@ def _sorted_units(path: Path, name: str, suffix: str) -> tuple[list[list[Any]], 
     names, codes = (reader.header["spike_channels"][key].tolist() for key in ("name", "id"))
     kept = list(range(len(names)))
     if suffix == ".nex":  # A variable of waveforms repeats the times of its neuron.
+        # Should Neo rename this private field, reading fails with its name.
         kinds = [reader._entity_headers[int(code)]["type"] for code in codes]
         kept = [i for i in kept if kinds[i] == _NEURON_VARIABLE] or kept
-    elif suffix in (".nev", ".plx"):  # On each channel, unit 0 is unsorted and 255 is noise.
-        labels = names if suffix == ".nev" else codes
-        kept = [i for i in kept if not labels[i].endswith(("#0", "#255"))]
-        if 0 < len(kept) < len(names):
-            others = listing((x for i, x in enumerate(labels) if i not in kept), 3)
-            warn(f"{name}: unsorted spikes and noise ({others}) are no units, and were left out.")
-    if suffix == ".plx" or len({names[i] for i in kept}) < len(kept):  # Those name the channel.
+    if len({names[i] for i in kept}) < len(kept):  # Those name the channel.
         names = [f"{x}#{code.rpartition('#')[2]}" for x, code in zip(names, codes, strict=True)]
     trains = [list(segment.spiketrains) for segment in segments]
     return [[segment[i] for segment in trains] for i in kept], [names[i] for i in kept]

@@ -1,0 +1,1 @@
+"""The three shapes that spikes come in, whatever holds them. Each ends in a `SpikeList`."""
