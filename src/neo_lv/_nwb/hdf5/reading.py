@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import os
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -52,11 +53,11 @@ def _why_not(source: Any, name: str, error: Exception) -> NeoLVError:
             f"{name}: the file is cut off, as by an unfinished download. Fetch or copy it again."
         )
     if "signature not found" in said:
-        return InputError(f"{name}: {_what_it_is(source)}")
+        return InputError(f"{name}: {_what_it_is(source, name)}")
     return FileError(f"{name}: cannot be opened as HDF5 ({said}). Restore it from a backup.")
 
 
-def _what_it_is(source: Any) -> str:
+def _what_it_is(source: Any, name: str) -> str:
     with source.open("rb") if isinstance(source, Path) else contextlib.nullcontext(source) as file:
         file.seek(0)
         head = file.read(4096)
@@ -68,7 +69,14 @@ def _what_it_is(source: Any) -> str:
         return "a zip archive. If it holds a Zarr store or an NWB file, unzip it and pass that."
     if head.startswith(b"lindi.json") or (head.lstrip().startswith(b"{") and b'"refs"' in head):
         return LINDI
-    return "not an HDF5 file, so not NWB. Check that it is the right file."
+    if ".nwb" in name.lower() or not os.path.splitext(name)[1]:
+        return "not an HDF5 file, so not NWB. Check that it is the right file."
+    if not isinstance(source, Path):
+        return "not an HDF5 file, and only NWB is read from a server. Download it, and pass that."
+    return (
+        f"neo_lv does not read {os.path.splitext(name)[1]:.20} files. Save the spike times as CSV, "
+        "with the columns unit and time, or convert them to NWB with NeuroConv."
+    )
 
 
 class Hdf5Node(Node):
