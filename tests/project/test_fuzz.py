@@ -4,6 +4,7 @@ Set NEO_LV_EXAMPLES for a longer run.
 """
 
 import contextlib
+import gzip
 import json
 import shutil
 from urllib.parse import quote
@@ -15,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from nwb_files import everything, make_file, make_nwbfile, replace
+from spike_files import WRITERS, nev_bytes, plx_bytes, written
 
 import neo_lv
 from neo_lv import NeoLVError
@@ -258,3 +260,59 @@ def test_damaged_zarr_stores(store, data):
             assert not (neo_lv.annotate(store, by="location", dry_run=True)["lv"] > 3).any()
     finally:
         file.write_bytes(original)
+
+
+@pytest.fixture(scope="module")
+def sound_files(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("sound"), np.random.default_rng(0)
+    units = [np.cumsum(rng.exponential(0.1, n)).round(3) for n in (12, 15, 11)]
+    spikes = sorted((int(t * 3e4), u % 2 + 1, u // 2 + 1) for u in range(3) for t in units[u])
+    files = {name: written(folder, name, units).read_bytes() for name in WRITERS}
+    return files | {"a.plx": plx_bytes(spikes), "a.nev": nev_bytes(spikes)}
+
+
+def numbers_or_a_clear_error(path, **reading):
+    try:
+        assert not (neo_lv.measure(path, **reading)["lv"] > 3).any()
+    except NeoLVError as error:
+        assert path.name in str(error)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")
+@given(st.data())
+def test_damaged_files_of_spikes(sound_files, tmp_path, data):
+    for name in data.draw(st.lists(st.sampled_from(list(sound_files)), min_size=3, max_size=3)):
+        content = sound_files[name]
+        at = data.draw(st.integers(0, 300) | st.integers(0, len(content))) % len(content)
+        noise = data.draw(st.binary(max_size=4))
+        rest = data.draw(st.sampled_from([at + len(noise)] * 3 + [at, len(content)]))
+        (tmp_path / name).write_bytes(content[:at] + noise + content[rest:])
+        numbers_or_a_clear_error(tmp_path / name)
+
+
+PIECES = [*'0123.,;\t\n\n\r"#e- a\0', "1.5", "2.5", "nan", "unit", "time", "ms", "sender", "Well"]
+LAYOUTS = [None, None, None, "rows", "columns", "time", "unit,time", "a:rows", ",", "unit=a,time"]
+
+
+@given(
+    st.lists(st.sampled_from(PIECES), max_size=40),
+    st.sampled_from(["", "a,b\n", "Channel,Unit,Timestamp\n", "# first_id = 0\n", "1.1\n1.2\n"]),
+    st.sampled_from(["a.txt", "a.gdf", "a.csv.gz"]),
+    st.sampled_from(LAYOUTS),
+)
+def test_any_text_in_any_layout(tmp_path, pieces, top, name, layout):
+    content = (top + "".join(pieces)).encode()
+    (tmp_path / name).write_bytes(gzip.compress(content) if name.endswith(".gz") else content)
+    numbers_or_a_clear_error(tmp_path / name, table=layout)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@given(
+    arrays.arrays(kinds.map(np.dtype), arrays.array_shapes(min_dims=0, min_side=0, max_side=4)),
+    st.sampled_from(LAYOUTS),
+)
+def test_any_array_in_any_layout(tmp_path, array, layout):
+    np.save(tmp_path / "a.npy", array)
+    np.savez(tmp_path / "a.npz", a=array, time=[1, 2.5, 3])
+    for name in ("a.npy", "a.npz"):
+        numbers_or_a_clear_error(tmp_path / name, table=layout)

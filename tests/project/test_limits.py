@@ -1,14 +1,19 @@
 """Requests past a limit are refused before memory is taken; those below it need little."""
 
+import gzip
 import subprocess
 import sys
 import tracemalloc
+import zipfile
 
+import h5py
 import numpy as np
 import pytest
 from nwb_files import make_file, replace
+from spike_files import save_matlab, written
 
 import neo_lv
+from neo_lv._plumbing import limits
 
 CAPPED = """
 import resource, sys
@@ -75,3 +80,40 @@ def test_overlapping_trials_do_not_multiply_the_spikes():
         peak_bytes(lambda: neo_lv.time_resolved(dense, events=events, window=(0, 90), bin_size=9))
         < 30 * dense.nbytes
     )
+
+
+def packed_file(path, n_bytes):
+    """One that is small, and unpacks to so many bytes."""
+    if path.suffix == ".gz":
+        path.write_bytes(gzip.compress(b"1,2\n" * 2**18, 1) * (n_bytes // 2**20))
+    elif path.suffix == ".npz":
+        np.savez_compressed(path, a=np.zeros(n_bytes // 8))
+    elif path.suffix == ".xlsx":
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr("xl/sharedStrings.xml", bytes(n_bytes))
+    elif path.name == "7.mat":
+        save_matlab(path, {"a": np.zeros(n_bytes // 8)}, "7")
+    else:
+        with h5py.File(path, "w") as file:
+            for name in ("spikes/gids", "spikes/timestamps"):
+                file.create_dataset(name, (n_bytes // 16,), "f8", chunks=True)
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.npz", "a.xlsx", "7.mat", "73.mat", "a.h5"])
+def test_a_file_that_unpacks_past_the_limit_takes_no_memory(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 2**22)
+    packed_file(tmp_path / name, 2**25)
+
+    def refuse():
+        with pytest.raises(neo_lv.NeoLVError, match="over the limit"):
+            neo_lv.measure(tmp_path / name)
+
+    assert peak_bytes(refuse) < 2**24
+
+
+def test_a_matlab_file_is_not_believed_about_its_sizes(tmp_path, trains):
+    content = bytearray((path := written(tmp_path, "structs.mat", trains)).read_bytes())
+    content[160:168] = np.array([2**15, 2**15], "<i4").tobytes()  # The shape of its cell array.
+    path.write_bytes(content)
+    with pytest.raises(neo_lv.NeoLVError, match="not of the size that it states"):
+        neo_lv.measure(path)

@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 from neo_lv._errors import InputTypeError, MissingFileError, NeoLVError
 from neo_lv._plumbing import limits
 from neo_lv._remote.names import dandi_name, is_remote, public
+from neo_lv._sources.files.simulators import process_files
 from neo_lv._sources.kinds import KINDS, kind_of
+from neo_lv._sources.kinds.spike_file import SpikeFile
+
+# What a survey leaves in its output.
+_SURVEY_CACHE = ".neo_lv-cache"
+_SURVEY_TABLES = ("units.csv", "units.parquet", "failures.csv")
 
 
 class Entry(NamedTuple):
@@ -42,7 +48,8 @@ def list_files(sources: Any) -> tuple[list[Entry], list[tuple[str, str]]]:
             found = list(_expand(os.fspath(source)))
             if not found:
                 raise MissingFileError(
-                    f"{public(str(source))}: no NWB file or sorter output there. Check the name."
+                    f"{public(str(source))}: no NWB file, sorter output or other file of spikes "
+                    "there. Check the name."
                 )
         except NeoLVError as error:
             unlisted.append((public(str(source)), str(error)))
@@ -55,12 +62,15 @@ def list_files(sources: Any) -> tuple[list[Entry], list[tuple[str, str]]]:
 
 def _identity(location: str) -> Any:
     """On macOS one file has many paths, which differ in case."""
-    inode = not is_remote(location) and os.path.exists(location) and os.stat(location).st_ino
+    if is_remote(location) or not os.path.exists(location):
+        return location
+    inode = os.stat(location).st_ino
     return (location.casefold(), inode) if inode else location
 
 
 def _expand(source: str) -> Iterator[Entry]:
-    if wanted := dandi_name(source):
+    wanted = dandi_name(source)
+    if wanted:
         from neo_lv._remote.dandi import assets
 
         for asset in assets(wanted):
@@ -68,32 +78,73 @@ def _expand(source: str) -> Iterator[Entry]:
     elif is_remote(source):
         yield Entry(public(source), source)
     else:
-        source = os.path.expanduser(source)
-        if os.path.lexists(source):
-            paths = _recordings(source) if os.path.isdir(source) else [source]
-        else:
-            matches = [] if "\0" in source else sorted(glob.glob(source, recursive=True))
-            paths = (path for match in matches for path in _recordings(match))
-        # A link keeps its own name, and a broken one is left to fail with its own message.
-        yield from (
-            Entry(p, os.path.realpath(p) if os.path.exists(p) else os.path.abspath(p))
-            for p in paths
-        )
+        for path in _local_paths(os.path.expanduser(source)):
+            # NEST's files for one recorder are one recording, which goes by the first's name.
+            first = process_files(Path(path))[0].name
+            if first != Path(path).name:
+                path = os.path.join(os.path.dirname(path), first)
+            # A link keeps its own name, and a broken one is left to fail with its own message.
+            location = os.path.realpath(path) if os.path.exists(path) else os.path.abspath(path)
+            yield Entry(path, location)
 
 
-def _recordings(path: str) -> Iterator[str]:
-    if any(kind.is_surveyed(Path(path)) for kind in KINDS):
-        yield path
-    elif os.path.isdir(path):
+def _local_paths(source: str) -> list[str]:
+    if os.path.isdir(source):
+        return _in_folder(source, is_named=True)
+    if os.path.lexists(source):
+        return [source]
+    matches = [] if "\0" in source else sorted(glob.glob(source, recursive=True))
+    paths = []
+    for match in matches:
+        if os.path.isdir(match):
+            paths += _in_folder(match, is_named=False)
+        elif _is_recording(match) or _is_plain_file(match, Path(source).parent):
+            paths.append(match)
+    return paths
+
+
+def _in_folder(folder: str, is_named: bool) -> list[str]:
+    """Beside NWB files and their like, tables and arrays are notes, events or copies."""
+    files = list(_walk(folder))
+    if any(is_recording for _, is_recording in files):
+        return [path for path, is_recording in files if is_recording or os.path.isdir(path)]
+    named = Path(folder) if is_named else None
+    return [path for path, _ in files if os.path.isdir(path) or _is_plain_file(path, named)]
+
+
+def _walk(path: str) -> Iterator[tuple[str, bool]]:
+    """Each file, store or sorter's folder, and whether it is surely a recording."""
+    if _is_recording(path):
+        yield path, True
+    elif not os.path.isdir(path):
+        yield path, False
+    else:
         try:
             names = sorted(name for name in os.listdir(path) if not name.startswith("."))
         except OSError:
-            yield path  # To be reported as failed.
+            yield path, False  # To be reported as failed.
             return
         for child in (os.path.join(path, name) for name in names):
             leads_back = Path(path).resolve().is_relative_to(os.path.realpath(child))
             if not leads_back:
-                yield from _recordings(child)
+                yield from _walk(child)
+
+
+def _is_recording(path: str) -> bool:
+    return any(kind.is_surveyed(Path(path)) for kind in KINDS)
+
+
+def _is_plain_file(location: str, named_folder: Path | None) -> bool:
+    """Whether it may hold spikes. A survey's output has none, unless it was put beside them."""
+    path = Path(location)
+    if not SpikeFile.may_hold_spikes(path):
+        return False
+    is_in_output = (path.parent / _SURVEY_CACHE).is_dir()
+    if is_in_output and (path.name in _SURVEY_TABLES or path.parent != named_folder):
+        return False
+    is_excels_lock = path.name.startswith("~$")
+    is_phys_table = path.name.startswith("cluster_") and path.suffix == ".tsv"
+    return not (is_excels_lock or is_phys_table or _is_recording(str(path.parent)))
 
 
 def _with_distinct_names(entries: Iterable[Entry]) -> list[Entry]:

@@ -24,8 +24,11 @@ MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", 
 _MOST_TITLE_LINES = 50
 _GROUPED = r"-?[1-9]\d{{0,2}}({0}\d{{3}})+"
 _TRUTHS = {"true": True, "false": False}
-# A bare "#" may begin a label, as in "#3" and "#N/A".
-_COMMENT = re.compile(r"^ *#(?:[ #].*|[^\t;,|\n]*)$", re.M)
+# A spreadsheet's errors, such as #N/A and #DIV/0!, are cells.
+COMMENT_SIGN = r"#(?!N/A|[A-Z/0]+[!?])"
+# In a table, "#" may also begin a label. That line then has a number in a later cell.
+_HAS_NUMBER = r'.*[\t;,|][ "]*-?\d[\d.,e+-]*[ "]*(?:[\t;,|]|$)'
+_COMMENT = re.compile(rf"^ *{COMMENT_SIGN}(?!{_HAS_NUMBER}).*", re.M)
 
 
 class Layout(NamedTuple):
@@ -35,6 +38,7 @@ class Layout(NamedTuple):
     delimiter: str
     n_skipped: int  # The lines before its first row.
     footer: re.Pattern[str] | None = None  # Matches the first line after its last row.
+    has_comments: bool = False
 
 
 def read_delimited(
@@ -125,7 +129,7 @@ def as_numbers(cells: "pd.Series", delimiter: str, where: str) -> Floats:
     except pyarrow.ArrowInvalid:
         row = _first_that_is_no_number(text)
     raise InputError(
-        f"{where}, line {cells.index[row]}: {cells.iloc[row]!r:.60} is not a number. "
+        f"{where}, line {cells.index[row]}: {str(cells.iloc[row]).strip()!r:.60} is not a number. "
         "Mend or remove it."
     )
 
@@ -230,7 +234,7 @@ def _by_arrow(
     if layout.delimiter == SPACES and any(column.null_count for column in read.columns):
         return None  # To pyarrow, two spaces have an empty cell between them.
     as_text = {pyarrow.string(): pd.StringDtype("pyarrow")}
-    table = read.to_pandas(types_mapper=as_text.get, split_blocks=True, use_threads=False)
+    table = read.to_pandas(types_mapper=as_text.get, split_blocks=True, use_threads=n_threads() > 1)
     return _finished(table, text.name, layout)
 
 
@@ -254,7 +258,7 @@ def _by_pandas(text: Text, layout: Layout, texts: Iterable[int]) -> "pd.DataFram
     }
 
     def parse(lines: Any) -> "pd.DataFrame":
-        return pd.read_csv(_RowsOnly(lines, layout.footer), **options)
+        return pd.read_csv(_RowsOnly(lines, layout), **options)
 
     try:
         table = text.read(parse, layout.n_skipped)
@@ -279,26 +283,27 @@ def _uneven(name: str, where: str) -> InputError:
 class _RowsOnly(io.TextIOBase):
     """A table's text with its comments left blank, up to its footer."""
 
-    def __init__(self, lines: io.TextIOBase, footer: re.Pattern[str] | None) -> None:
-        self._lines, self._footer, self._has_ended = lines, footer, False
+    def __init__(self, lines: io.TextIOBase, layout: Layout) -> None:
+        self._lines, self._layout, self._has_ended = lines, layout, False
 
     def read(self, size: int | None = -1) -> str:
         if self._has_ended:
             return ""
         block = self._lines.read(size) + self._lines.readline()
-        footer = self._footer.search(block) if self._footer else None
+        footer = self._layout.footer and self._layout.footer.search(block)
         if footer:
             block, self._has_ended = block[: footer.start()], True
-        return _COMMENT.sub("", block) if "#" in block else block
+        if self._layout.has_comments and "#" in block:
+            return _COMMENT.sub("", block)
+        return block
 
 
 def _finished(table: "pd.DataFrame", name: str, layout: Layout) -> "pd.DataFrame":
     """With names and lines, and without empty rows, unnamed columns or a row of totals."""
     table.columns = layout.names
     table.index = table.index + layout.n_skipped + 1
-    is_filled = table.notna().to_numpy().any(axis=1)
-    if not is_filled.all():
-        table = table[is_filled]
+    if all(cells.hasnans for _, cells in table.items()):
+        table = table[table.notna().any(axis=1)]
     if not all(layout.names):
         table = table.loc[:, [bool(cell) for cell in layout.names]]
     if table.size and is_total(str(table.iloc[-1, 0])):

@@ -40,7 +40,9 @@ _ORIGINS = (
 # A unit may well pass through several of these, but one after the other.
 _STRETCHES = "block run sweep segment epoch repeat condition treatment group area region site"
 # With one of these, a header tells of something measured at each spike.
-_MEASURED = f"{_TIME} peak max best main amplitude amp start stop onset count"
+_MEASURED = f"{_TIME} peak max best main amplitude amp start stop onset count depth position x y"
+# A header with one of these yields to any other for the same role.
+_SECOND_CHOICE = "sender senders node gid gids step steps tick ticks ns"
 _EVENTS = (
     "event events evt onset onsets offset offsets stim stimulus stimuli cue cues trigger triggers "
     "ttl trials reward rewards lick licks light laser start stop end strobed allfile"
@@ -113,7 +115,7 @@ def is_event_file(stem: str) -> bool:
 def is_fact(name: str) -> bool:
     """Whether it heads a column of labels, and so not the times of a unit."""
     has_role = any(candidates([name], role) for role in ("unit", "trial", "channel"))
-    return has_role or bool(_described_by([name], _ORIGINS))
+    return has_role or (bool(_described_by([name], _ORIGINS)) and _is_origin(name))
 
 
 def is_spike_header(names: list[str], role: str) -> bool:
@@ -150,6 +152,7 @@ def roles_of(names: list[str], layout: str | None, where: str) -> Roles:
 
     def the_one(role: str) -> Header | None:
         found = own(candidates(meant, role))
+        found = [header for header in found if not has_word(header.name, _SECOND_CHOICE)] or found
         if len(found) > 1:
             raise InputError(
                 f"{where}: each spike's {role} could be any of {listing(h.name for h in found)}. "
@@ -157,6 +160,8 @@ def roles_of(names: list[str], layout: str | None, where: str) -> Roles:
             )
         return found[0] if found else None
 
+    if layout is None and candidates(names, "time") and not _tells_units(names):
+        raise no_column_for("unit", names, where)
     time, unit, trial = the_one("time"), the_one("unit"), the_one("trial")
     if time is None:
         raise no_column_for("time", names, where)
@@ -174,19 +179,34 @@ def roles_of(names: list[str], layout: str | None, where: str) -> Roles:
     if layout is not None:  # Whatever else the user lists is part of the unit.
         origins = own([Header(place, name, None) for place, name in enumerate(others) if name])
         return Roles(time, unit, trial, limits, origins, [], [], is_electrode)
-    if unit is None and any(name and not has_word(name, "amplitude amp") for name in others):
-        raise no_column_for("unit", names, where)
-    origins = _described_by(others, _ORIGINS)
+    described = _described_by(others, _ORIGINS)
+    origins = [header for header in described if _is_origin(header.name)]
     origins.sort(key=lambda h: not has_word(h.name, "label name"))
-    channels, stretches = _described_by(others, _CHANNEL), _described_by(others, _STRETCHES)
+    stretches = [h for h in _described_by(others, f"{_ORIGINS} {_STRETCHES}") if h not in origins]
+    channels = _described_by(others, _CHANNEL)
     return Roles(time, unit, trial, limits, origins, channels, stretches, is_electrode)
+
+
+def _tells_units(names: list[str]) -> bool:
+    """By a column for them; or by having no column that could be one, and so only one unit."""
+    if candidates(names, "unit") or candidates(names, "channel"):
+        return True
+    known = [h.name for role in ("time", "trial", "start", "stop") for h in candidates(names, role)]
+    return all(not name or name in known or has_word(name, "amplitude amp") for name in names)
+
+
+def _is_origin(name: str) -> bool:
+    """As "Animal ID" and "Probe (raw)" are, and "animal_state" is not."""
+    before_brackets = re.split(r"[(\[]", name)[0]
+    return set(words(before_brackets)) <= set(f"{_ORIGINS} {_NUMBERING} name label code".split())
 
 
 def no_column_for(role: str, names: list[str], where: str) -> NoUnitsError:
     return NoUnitsError(
         f"{where}: each spike's {role} is in no column. Its columns are {listing(names)}. If it "
         'has a row for each spike, say which is which, as in table="unit=label,time=onset" '
-        '(--table), or table="time" for one unit.'
+        '(--table), or table="time" for one unit. With a column for each unit, each must hold '
+        "rising numbers alone."
     )
 
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from neo_lv._errors import InputError, NeoLVError, NoUnitsError, listing, warn
 from neo_lv._sources.files import delimited
-from neo_lv._sources.files.delimited import as_numbers
 from neo_lv._sources.files.spike_text import find_numbers, read_spike_rows, with_names
 from neo_lv._sources.files.text import Text
 
@@ -61,7 +60,9 @@ def read_nest(path: Path, name: str) -> "pd.DataFrame":
             "one NEST recorder, but do not each have senders of their own. If they are separate "
             "runs, give each a folder."
         )
-    return pd.concat(tables, ignore_index=True)
+    joined = pd.concat(tables)
+    joined.attrs = tables[0].attrs
+    return joined
 
 
 def _nest_file(text: Text) -> "pd.DataFrame":
@@ -81,9 +82,9 @@ def _nest_file(text: Text) -> "pd.DataFrame":
         if not found.names:
             found = with_names(text, found, ["sender", time] if len(cells) == 2 else [time])
     table = read_spike_rows(text, found)
-    for column in table.columns:
-        table[column] = as_numbers(table[column], found.delimiter, text.name)
-    return table.rename(columns={"time": "time_ms"}) if "sender" not in table else table
+    if "sender" not in table:
+        return table.rename(columns={"time": "time_ms"})
+    return table
 
 
 def is_pynn(text: Text) -> bool:

@@ -12,7 +12,7 @@ from neo_lv._errors import InputError, NoUnitsError, warn
 from neo_lv._plumbing import limits
 from neo_lv._sources.files import delimited, headers
 from neo_lv._sources.files.contents import Grid
-from neo_lv._sources.files.delimited import DELIMITERS, ONE_COLUMN, SPACES, Layout
+from neo_lv._sources.files.delimited import COMMENT_SIGN, DELIMITERS, ONE_COLUMN, SPACES, Layout
 from neo_lv._sources.files.headers import COLUMNS, ROWS
 from neo_lv._sources.files.text import Text
 
@@ -52,15 +52,15 @@ def read_text(text: Text, layout: str | None) -> "pd.DataFrame | Grid":
 
 def read_spike_rows(text: Text, found: Layout, listed: str | None = None) -> "pd.DataFrame":
     units = _row_of_units(text.first_lines, found)
-    if units:
+    if units is not None:
         found = found._replace(n_skipped=found.n_skipped + 1)
     roles = headers.roles_of(found.names, listed, text.name)
     if roles.is_electrode:
         found = found._replace(footer=_AXION_FOOTER)
     numbers = [header.place for header in (roles.time, *roles.limits)]
     labels = [header.place for header in roles.labels()]
-    table = delimited.read_rows(text, found, numbers, labels)
-    table.attrs["time_units"] = {found.names[place]: unit for place, unit in units.items()}
+    table = delimited.read_rows(text, found._replace(has_comments=True), numbers, labels)
+    table.attrs["time_units"] = {found.names[place]: unit for place, unit in (units or {}).items()}
     return table
 
 
@@ -84,13 +84,16 @@ def find_numbers(text: Text, is_one_column: bool = False) -> Layout:
     places = numeric[delimiter]
     if not places or 2 * len(places) < sum(map(_has_content, lines[places[0] :])):
         raise headers.no_column_for("time", delimited.widest_split(lines[0]), text.name)
+    start = places[0]
     if _is_numbered_header(lines, places, delimiter, text.name):
-        return Layout(delimited.header_cells(lines[places[0]], delimiter), delimiter, places[0] + 1)
-    above = [place for place in range(places[0]) if re.search(r"\w", lines[place])]
+        return Layout(delimited.header_cells(lines[start], delimiter), delimiter, start + 1)
+    while start and _is_damaged_row(lines[start - 1], lines[start], delimiter):
+        start -= 1
+    above = [place for place in range(start) if re.search(r"\w", lines[place])]
     if len(above) > 1 and _row_of_units(lines, Layout([], delimiter, above[-1])):
         above.pop()
     if not above:
-        return Layout([], delimiter, places[0])
+        return Layout([], delimiter, start)
     names = delimited.header_cells(lines[above[-1]], delimiter)
     cells = delimited.split(lines[places[0]], delimiter)
     n_filled = max(place + 1 for place, cell in enumerate(cells) if cell)
@@ -100,8 +103,17 @@ def find_numbers(text: Text, is_one_column: bool = False) -> Layout:
         fits = fits and (is_list or bool(headers.candidates(names, "time")))
     is_title = n_filled > 1 and not any(names[1:])
     if not fits or is_title:
-        return Layout([], delimiter, places[0])
+        return Layout([], delimiter, start)
     return Layout(names, delimiter, above[-1] + 1)
+
+
+def _is_damaged_row(line: str, next_line: str, delimiter: str) -> bool:
+    """A first row with a bad cell must not pass for a title or a header."""
+    cells = delimited.split(_uncommented(line), delimiter)
+    if len(cells) < 2 or len(cells) != len(delimited.split(_uncommented(next_line), delimiter)):
+        return False
+    is_numbering = len(cells) > 2 and all(cell.isdecimal() or not cell for cell in cells[1:])
+    return any(map(_is_number, cells)) and not is_numbering
 
 
 def _spike_header(lines: list[str], listed: str | None) -> Layout | None:
@@ -135,14 +147,20 @@ def _has_rows(lines: list[str], found: Layout) -> bool:
     return any(len(row) == len(found.names) and _is_number(row[time.place]) for row in rows)
 
 
-def _row_of_units(lines: list[str], found: Layout) -> dict[int, str]:
-    """The unit of time at each place, if the first row has such units and no number."""
+def _row_of_units(lines: list[str], found: Layout) -> dict[int, str] | None:
+    """The unit of time at each place; None unless the first row has units or dashes."""
     first_row = "".join(lines[found.n_skipped : found.n_skipped + 1])
-    cells = delimited.split(first_row, found.delimiter)
+    cells = delimited.split(_uncommented(first_row), found.delimiter)
     if any(map(_is_number, cells)):
-        return {}
+        return None
     units = {place: headers.time_unit_alone(cell) for place, cell in enumerate(cells)}
-    return {place: unit for place, unit in units.items() if unit}
+    stated = {place: unit for place, unit in units.items() if unit}
+    has_only_dashes = "-" in first_row and not _has_content(first_row)
+    return stated if stated or has_only_dashes else None
+
+
+def _uncommented(line: str) -> str:
+    return re.split(COMMENT_SIGN, line, maxsplit=1)[0] if "#" in line else line
 
 
 def _is_number(cell: str) -> bool:
@@ -150,14 +168,14 @@ def _is_number(cell: str) -> bool:
 
 
 def _has_content(line: str) -> bool:
-    return bool(re.search(r"\w", line.partition("#")[0]))
+    return bool(re.search(r"\w", _uncommented(line)))
 
 
 def _numeric_lines(lines: list[str], delimiter: str) -> list[int]:
     """The places of lines that this delimiter parts into numbers, or a label and numbers."""
     plain, labelled, is_used = [], [], delimiter == ONE_COLUMN
     for place, line in enumerate(lines):
-        cells = delimited.split(line[:_TELLING_LETTERS].partition("#")[0], delimiter)
+        cells = delimited.split(_uncommented(line[:_TELLING_LETTERS]), delimiter)
         if len(line) > _TELLING_LETTERS:
             cells = cells[:-1]
         are_numbers = [_is_number(cell) for cell in cells if cell not in delimited.MISSING]
@@ -207,10 +225,11 @@ def _check_commas(text: Text, found: Layout) -> None:
 def _read_grid(text: Text, found: Layout) -> Grid:
     import pandas as pd
 
-    units = set(_row_of_units(text.first_lines, found).values())
+    row_of_units = _row_of_units(text.first_lines, found)
+    units = set((row_of_units or {}).values())
     if len(units) > 1:
         raise InputError(f"{text.name}: its columns differ in their unit of time. Use one.")
-    n_skipped = found.n_skipped + len(units)
+    n_skipped = found.n_skipped if row_of_units is None else found.n_skipped + 1
     cells, widths, lines = text.read(lambda rows: _cells(rows, found, text.name), n_skipped)
     n_columns = max(widths.max(initial=0), len(found.names))
     limits.check_size(
@@ -270,7 +289,7 @@ def _rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[tuple[int
     """Without comments, and without the empty cells at the end of a line."""
     for place, line in enumerate(lines):
         if "#" in line:
-            line, _, _ = line.replace("#N/A", "NA").partition("#")
+            line = _uncommented(line)
             if not line.strip():
                 continue
         if delimiter == SPACES:

@@ -20,7 +20,6 @@ from neo_lv._sources.source import Source
 # The first that recognizes a source takes it. NwbFile takes any path, and Arrays any collection.
 KINDS: tuple[type[Source], ...] = (
     PhyFolder,
-    SpikeTable,
     SpikeFile,
     NeoFile,
     NwbFile,
@@ -28,6 +27,7 @@ KINDS: tuple[type[Source], ...] = (
     H5pyObjects,
     SpikeInterfaceObjects,
     PynappleGroup,
+    SpikeTable,
     BinnedTrains,
     NeoObjects,
     Arrays,

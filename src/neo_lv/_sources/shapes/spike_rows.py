@@ -20,6 +20,7 @@ from neo_lv._sources.spike_list import SpikeList, gathered
 if TYPE_CHECKING:
     import pandas as pd
 
+_ROWS_AT_ONCE = 2**18
 _MOST_UNITS_PER_CHANNEL = 27  # Sorters that number each channel's units afresh use a to z.
 _AXION_ELECTRODE = re.compile(r"([A-Z]\d{1,2})_\d{1,2}")
 
@@ -36,7 +37,12 @@ class _Table:
         cells = self._cells.iloc[:, header.place]
         if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiu":
             return cells.to_numpy()
-        return as_numbers(cells, self._delimiter, f"{self.name}, column {header.name!r}")
+        try:
+            return as_numbers(cells, self._delimiter, f"{self.name}, column {header.name!r}")
+        except InputError as error:
+            if trimmed(cells).str.fullmatch(r"[-+\d.,' eE]+", na=False).any():
+                raise
+            raise NoUnitsError(f"{error} No cell of that column is one.") from None
 
     def time_unit(self, header: Header) -> str | None:
         """As its header says, or the row of units below that."""
@@ -82,9 +88,10 @@ class _Table:
             codes = cells.array.codes
             distinct = pd.Series(cells.cat.categories)
             is_used = np.zeros(len(distinct) + 1, bool)
-            is_used[codes] = True
-            if is_used[:-1].all():
-                return codes, distinct
+            for start in range(0, len(codes), _ROWS_AT_ONCE):  # The first rows mostly have all.
+                is_used[codes[start : start + _ROWS_AT_ONCE]] = True
+                if is_used[:-1].all():
+                    return codes, distinct
         try:
             codes, found = pd.factorize(cells)
         except TypeError as error:
@@ -114,6 +121,8 @@ def of_spike_rows(
     units, is_sorted = _units(table, roles, times, trials)
     if not units.names or np.isnan(times).all():
         raise NoUnitsError(f"{name} holds no spike: no row has both a time and a unit.")
+    if trials and not roles.unit and layout is None and len(trials.names) == len(times):
+        raise NoUnitsError(f"{name} has one time for each trial, so it lists events, not spikes.")
 
     spans = None
     if trials and roles.limits:

@@ -134,8 +134,8 @@ def _one_for_each_unit(vectors: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     stems = {stem(path) for path, vector in vectors.items() if len(vector) != 1}
     units = {path: v for path, v in vectors.items() if len(v) != 1 or stem(path) in stems}
     are_trains = all(trains.mostly_rises(trains.unpadded(unit)) for unit in units.values())
-    has_other_axis = len(stems) > 1 and any(map(trains.is_counter, units.values()))
-    return units if are_trains and not has_other_axis else {}
+    has_ids = any(headers.is_fact(path) or trains.is_counter(v) for path, v in units.items())
+    return units if are_trains and not (has_ids and len(stems) > 1) else {}
 
 
 def _spike_tables(vectors: dict[str, np.ndarray], layout: str | None) -> dict[str, Any]:
