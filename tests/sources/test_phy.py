@@ -231,12 +231,13 @@ def test_properties_survive_saving_and_are_replaced_whole(form, sorted_recording
         sorting, recording, format=form, folder=place, sparse=False
     )
     neo_lv.annotate(analyzer, measures="all")
-    rows = neo_lv.annotate(si.load_sorting_analyzer(place), where=[True, False, True])
+    with pytest.warns(NeoLVWarning, match="raw data"):  # A simulated recording is not saved.
+        rows = neo_lv.annotate(si.load_sorting_analyzer(place), where=[True, False, True])
     again = si.load_sorting_analyzer(place)
     pd.testing.assert_frame_equal(neo_lv.read_results(again).units, rows, check_like=True)
     assert again.get_sorting_property("firing_type").dtype.kind == "U"
     neo_lv.clear(again)
-    assert "lv" not in si.load_sorting_analyzer(place).sorting.get_property_keys()
+    assert not {"lv", "neo_lv"} & {*si.load_sorting_analyzer(place).sorting.get_property_keys()}
 
 
 def test_our_properties_are_known_where_annotations_are_not_loaded(sorted_recording, tmp_path):

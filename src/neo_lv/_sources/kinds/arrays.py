@@ -51,8 +51,10 @@ def _arrays_of(given: Any) -> tuple[list[Any] | None, list[Any]]:
     if hasattr(given, "time_support"):
         return None, [given]
     if isinstance(given, np.ndarray) and given.dtype != object:
-        given = given.view(np.uint8) if given.dtype == bool else given  # To be known for a raster.
-        return None, [given] if given.ndim < 2 or given.shape[1:] == (1,) else list(given)
+        if given.dtype == bool:
+            given = given.view(np.uint8)  # To be known for a raster.
+        is_one_unit = given.ndim < 2 or given.shape[1:] == (1,)
+        return None, [given] if is_one_unit else list(given)
     keys, items = members(given)
     if items and not is_train(items[0]) and _is_scalar(items[0]):
         return None, [items]
@@ -85,6 +87,25 @@ def _check_are_times(arrays: list[np.ndarray]) -> None:
         )
 
 
+def _check_is_no_signal(series: Any, unit: Any) -> None:
+    """A pynapple Ts is spikes. A Tsd is a signal's samples, or a value for each spike."""
+    if is_a(series, "pynapple", "Ts"):
+        return
+    what = f"The {type(series).__name__} of unit {unit}"
+    steps, values = np.diff(series.t), np.asarray(getattr(series, "d", ()))
+    is_even = len(steps) > 1 and np.ptp(np.percentile(steps, [20, 80])) < 0.2 * np.median(steps)
+    if is_even or not is_a(series, "pynapple", "Tsd"):
+        raise InputError(
+            f"{what} holds samples or binned counts, and its times are not spikes. Pass the "
+            "TsGroup that was counted; or if they are spikes after all, pynapple.Ts(series.t)."
+        )
+    if _are_counts(values) and 1 < len(np.unique(values)) < len(values) / 4:
+        raise InputError(
+            f"{what} holds a few whole numbers, which may be each spike's unit. Then pass "
+            "series.to_tsgroup(); if all are spikes of one unit, pynapple.Ts(series.t)."
+        )
+
+
 def _are_counts(values: np.ndarray) -> bool:
     return all(((part >= 0) & (np.floor(part) == part)).all() for part in (values[:20], values))
 
@@ -99,6 +120,7 @@ def _piece(times: Any, scale: float, unit: Any) -> Piece:
         return Piece(times, scale)
     what = f"The spike times of unit {unit}"
     if hasattr(times, "time_support"):  # pynapple's Ts and Tsd.
+        _check_is_no_signal(times, unit)
         observed, flags = observation(np.asarray(times.time_support.values, np.float64))
         return Piece(np.asarray(times.t), 1.0, observed, flags=flags)
     if has_units(times):

@@ -32,7 +32,8 @@ class BinnedTrains(Arrays):
             for a, b in zip(matrix.indptr, matrix.indptr[1:], strict=False)
         ]
         medians = [np.median(np.diff(row)) for row in places if len(row) > 10]
-        if n_coarse := sum(median < _FEWEST_BINS_PER_INTERVAL for median in medians):
+        n_coarse = sum(median < _FEWEST_BINS_PER_INTERVAL for median in medians)
+        if n_coarse:
             warn(
                 f"Bins of {size:g} s are coarse for {n_coarse} of {len(places)} rows: they round "
                 "the short intervals and merge the shortest. Use the spike times, or finer bins."

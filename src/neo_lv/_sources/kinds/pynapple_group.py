@@ -16,6 +16,8 @@ from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, Store, is_a
 from neo_lv._stamps import Change
 
+_PRINTED_WHOLE = 1000  # NumPy prints only the ends of a longer array.
+
 
 class PynappleGroup(Source):
     called = "a pynapple TsGroup"
@@ -46,9 +48,10 @@ class PynappleGroup(Source):
 
     def descriptions(self) -> dict[str, str]:
         names = list(self._group.metadata_columns)
-        cell = self.column(LEDGER)[0] if LEDGER in names and len(self) else None
-        text = cell.getvalue() if isinstance(cell, io.StringIO) else cell
-        return column_descriptions.described(names, column_descriptions.entries_of(text))
+        cells = list(self.column(LEDGER)) if LEDGER in names else []
+        entries = column_descriptions.entries_of(_as_text(cells[0])) if cells else {}
+        # A group that SpikeInterface made of a sorting has that sorting's mark.
+        return column_descriptions.described(names, entries or column_descriptions.marked(cells))
 
     @classmethod
     def store_for(cls, given: Any, options: Options) -> Store:
@@ -60,5 +63,15 @@ class PynappleGroup(Source):
             self._group.drop_info(name)
         self._group.set_info(**{column.name: column.values for column in change.add})
         if entries:  # A column too, as nothing else survives choosing units or saving.
-            cell = io.StringIO(json.dumps(entries))  # Bare text would be printed, all of it.
-            self._group.set_info(**{LEDGER: np.full(len(self), cell, object)})
+            # As an array of bytes: text would be printed, all of it, and Parquet takes no object.
+            text = json.dumps(entries).ljust(_PRINTED_WHOLE + 1)
+            cell = np.frombuffer(text.encode(), np.uint8)
+            self._group.set_info(**{LEDGER: np.tile(cell, (len(self), 1))})
+
+
+def _as_text(cell: Any) -> Any:
+    if isinstance(cell, io.StringIO):  # As 0.2.0 stored it.
+        return cell.getvalue()
+    if isinstance(cell, np.ndarray) and cell.dtype.kind in "iu":
+        return cell.astype(np.uint8).tobytes()
+    return cell

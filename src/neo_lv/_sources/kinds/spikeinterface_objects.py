@@ -32,18 +32,20 @@ class _Clock(NamedTuple):
     start: float
     n_samples: float
     vector: Any = None
+    shift: float = 0.0  # Of the sorting against its recording.
 
     def times(self, samples: np.ndarray) -> Floats:
         if self.vector is None:
-            return self.start + samples / self.rate
+            return self.start + samples / self.rate + self.shift
         inside = samples.clip(0, len(self.vector) - 1)
-        return np.asarray(self.vector)[inside] + (samples - inside) / self.rate
+        return np.asarray(self.vector)[inside] + (samples - inside) / self.rate + self.shift
 
     def observed(self) -> Floats:
         if np.isinf(self.n_samples):
             return periods.ALWAYS
         firsts, longest = [0], max(_SHORTEST_GAP, 1.5 / self.rate)
-        for start in range(0, 0 if self.vector is None else len(self.vector), _BLOCK):
+        n_times = 0 if self.vector is None else len(self.vector)
+        for start in range(0, n_times, _BLOCK):
             steps = np.diff(self.vector[start : start + _BLOCK + 1])
             firsts.extend(start + 1 + np.flatnonzero(np.abs(steps) > longest))
         return self.spans(np.column_stack([firsts, [*firsts[1:], int(self.n_samples)]]))
@@ -90,10 +92,12 @@ class SpikeInterfaceObjects(Source):
     def column(self, name: str) -> np.ndarray:
         names = list(self._sorting.get_property_keys())
         if name in names:
+            self._warn_if_stale(name)
             values = self._sorting.get_property(name)
             return values.astype(object) if values.dtype.kind == "U" else values
         for extension in filter(None, map(self._extension, _METRICS)):
-            if name in (metrics := extension.get_data()):
+            metrics = extension.get_data()
+            if name in metrics:
                 return metrics[name].reindex(self.ids).to_numpy(np.float64, na_value=np.nan)
             names += list(metrics)
         raise self.no_column(name, names)
@@ -103,12 +107,24 @@ class SpikeInterfaceObjects(Source):
         if stored is None and self._analyzer and self._analyzer.format == "binary_folder":
             # Before 0.105, SpikeInterface loads a folder's properties without its annotations.
             stored = _annotations(self._analyzer).get(LEDGER)
-        return column_descriptions.described(
-            self._sorting.get_property_keys(), column_descriptions.entries_of(stored)
-        )
+        names = list(self._sorting.get_property_keys())
+        marks = self._sorting.get_property(LEDGER).tolist() if LEDGER in names else []
+        entries = column_descriptions.entries_of(stored)
+        return column_descriptions.described(names, column_descriptions.marked(marks) | entries)
+
+    def _warn_if_stale(self, name: str) -> None:
+        """A merge or a split leaves a property that tells of it, and drops our descriptions."""
+        flags = [self._sorting.get_property(key) for key in ("is_merged", "is_split")]
+        is_curated = any(flag is not None and flag.any() for flag in flags)
+        if is_curated and column_descriptions.is_lost(self.descriptions().get(name, "")):
+            warn(
+                f"{self.name}: units were merged or split after annotating, so {name!r} is missing "
+                "for the new units, or is their parents'. Annotate again."
+            )
 
     def waveforms(self, rows: Ints) -> Iterator[Waveform | None]:
-        if not (extension := self._extension("templates")):
+        extension = self._extension("templates")
+        if not extension:
             return super().waveforms(rows)
         templates, rate = extension.get_templates(), self._sorting.sampling_frequency
         return (Waveform(np.asarray(templates[row], np.float64), rate) for row in rows)
@@ -125,17 +141,20 @@ class SpikeInterfaceObjects(Source):
     def _change(self, change: Change) -> None:
         sorting, analyzer = self._sorting, self._analyzer
         entries = column_descriptions.after(self.descriptions(), change)
-        for name in change.remove:
+        gone = [name for name in (*change.remove, LEDGER) if name in sorting.get_property_keys()]
+        for name in gone:
             sorting.delete_property(name)
         if entries or not hasattr(sorting, "delete_annotation"):  # Older releases lack it.
             sorting.annotate(**{LEDGER: entries})
         elif LEDGER in sorting.get_annotation_keys():
             sorting.delete_annotation(LEDGER)
         if analyzer and analyzer.format != "memory":
-            _prepare_folder(analyzer, change.remove, entries)
+            _prepare_folder(analyzer, gone, entries)
         put = analyzer.set_sorting_property if analyzer else sorting.set_property
         for name, values, _ in change.add:  # The GUI leaves out text that is not of a fixed width.
             put(name, values.astype(str) if values.dtype == object else values)
+        if entries:
+            put(LEDGER, np.full(len(self), column_descriptions.mark_of(entries)))
 
     def _extension(self, name: str) -> Any:
         is_there = self._analyzer and self._analyzer.has_extension(name)
@@ -148,19 +167,36 @@ class SpikeInterfaceObjects(Source):
 
     @cached_property
     def _segments(self) -> list[tuple[_Clock, Floats]]:
+        if self._analyzer and self._recording is None:
+            warn(
+                f"{self.name} cannot find its raw data, and SpikeInterface keeps the recording's "
+                "start time and gaps only there. If it had any, times are shifted and intervals "
+                "cross the gaps: give the recording to analyzer.set_temporary_recording()."
+            )
         clocks = map(self._clock, range(self._sorting.get_num_segments()))
         return [(clock, clock.observed()) for clock in clocks]
 
-    def _clock(self, segment: int) -> _Clock:
-        rate, analyzer = self._sorting.sampling_frequency, self._analyzer
+    @cached_property
+    def _recording(self) -> Any:
+        analyzer = self._analyzer
         if analyzer and (analyzer.has_recording() or analyzer.has_temporary_recording()):
-            recording = analyzer.recording
-        elif not (recording := self._sorting._recording):  # It has no public name.
-            n_samples = analyzer.get_num_samples(segment) if analyzer else np.inf
-            return _Clock(rate, self._sorting.get_start_time(segment) if analyzer else 0, n_samples)
+            return analyzer.recording
+        return self._sorting._recording  # It has no public name. Without this one, reading fails.
+
+    def _clock(self, segment: int) -> _Clock:
+        sorting, recording = self._sorting, self._recording
+        rate = sorting.sampling_frequency
+        # Before 0.105 a sorting has no start of its own, and cannot be shifted.
+        own_start = sorting.get_start_time(segment) if hasattr(sorting, "get_start_time") else None
+        if recording is None:
+            n_samples = self._analyzer.get_num_samples(segment) if self._analyzer else np.inf
+            return _Clock(rate, own_start or 0, n_samples)
         vector = recording.get_times(segment) if recording.has_time_vector(segment) else None
         start = recording.get_start_time(segment)
-        return _Clock(rate, start, recording.get_num_samples(segment), vector)
+        # A sorting that was never given its recording starts at 0 for want of knowing better.
+        knows_start = own_start is not None and (own_start != 0 or sorting.has_recording())
+        shift = own_start - start if knows_start else 0.0
+        return _Clock(rate, start, recording.get_num_samples(segment), vector, shift)
 
 
 def _prepare_folder(analyzer: Any, gone: Sequence[str], entries: dict[str, str]) -> None:
