@@ -9,6 +9,7 @@ import numpy as np
 
 from neo_lv._analysis import results
 from neo_lv._errors import InputError, counted, listing
+from neo_lv._sources.column_descriptions import is_lost
 from neo_lv._sources.opening import open_recording, reopenable
 from neo_lv._sources.recording import Recording
 from neo_lv._stamps import Stamp, stamps
@@ -53,12 +54,18 @@ def read_results(source: Spikes, *, prefix: str = "", table: str | None = None) 
     True
     """
     with open_recording(source, table=table) as recording:
-        everything = stamps(recording.source.descriptions(), recording.name).values()
+        descriptions = recording.source.descriptions()
+        everything = stamps(descriptions, recording.name).values()
         ours = {stamp.column: stamp for stamp in everything if stamp.prefix == prefix}
         if not ours:
             raise InputError(
                 f"{recording.name}: no results of neo_lv with the prefix {prefix!r}. Prefixes "
                 f"found: {listing(sorted({stamp.prefix for stamp in everything}))}. Annotate first."
+            )
+        if any(is_lost(descriptions[prefix + column]) for column in ours):
+            raise InputError(
+                f"{recording.name}: a merge, a split or a conversion kept our columns without "
+                "their parameters, and their values may be out of date. Annotate again."
             )
         replay = reopenable(source, recording)
         try:
