@@ -68,6 +68,7 @@ WRITERS = {
     "wide.csv": lambda p, t: wide_table(t).to_csv(p, index=False),
     "indexed.csv": lambda p, t: wide_table(t).to_csv(p, sep=";", decimal=","),
     "numbered.csv": lambda p, t: pd.DataFrame(padded(t).T).to_csv(p, index=False),
+    "numbered_rows.csv": lambda p, t: pd.DataFrame(padded(t)).to_csv(p, index=False),
     "wide.parquet": lambda p, t: wide_table(t).to_parquet(p),
     "wide.xlsx": lambda p, t: wide_table(t).to_excel(p, index=False, startrow=2, startcol=1),
     "long.xlsx": lambda p, t: long_table(t).to_excel(p, index=False),

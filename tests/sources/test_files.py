@@ -127,9 +127,19 @@ def test_what_could_be_read_two_ways_names_both(units, tmp_path):
     path = text_file(tmp_path, "".join(f"{t:.6f}\n" for t in units[0]).replace(".", ","))
     refused(path, 'table="time".*table="unit,time"')
     assert_holds(path, [units[0].round(6)], table="time")
+    assert_holds(text_file(tmp_path, "time\n" + path.read_text()), [units[0].round(6)])
+
+
+def test_many_lines_without_a_header(trains, tmp_path):
+    assert_holds(path := written(tmp_path, "bare.txt", trains), trains)
+    path.write_text(path.read_text() + "1 oops\n")
+    refused(path, "line 1802: 'oops'")
 
 
 def test_columns_can_be_named(units, tmp_path):
+    assert_holds(written(tmp_path, "pynn.dat", units), units, table="time,unit")
+    lines = (f"{time},n{unit}\n" for unit, time in long_table(units).itertuples(index=False))
+    assert_holds(text_file(tmp_path, "".join(lines)), units, table="time,unit")
     table = long_table(units).assign(channel=4)[["channel", "unit", "time"]]
     path = text_file(tmp_path, table.to_csv(index=False, header=False))
     refused(path, "channel,unit,time")

@@ -3,14 +3,14 @@
 import csv
 import io
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
 from typing import Any
 
-from neo_lv._errors import InputError, NeoLVError, import_extra, listing
+from neo_lv._errors import InputError, import_extra, listing
 from neo_lv._plumbing import limits
 from neo_lv._sources.files.contents import part_and_layout
+from neo_lv._sources.files.failures import failing_clearly
 from neo_lv._sources.files.text import Text
 
 
@@ -50,14 +50,7 @@ def _as_text(sheet: Any, name: str) -> bytes:
     return text.getvalue().encode(errors="replace")
 
 
-@contextmanager
-def _as_workbook(name: str) -> Iterator[None]:
-    try:
-        yield
-    except NeoLVError:
-        raise
-    except Exception as error:  # A reader that meets a damaged file can raise anything.
-        raise InputError(
-            f"{name} cannot be read as an Excel workbook ({error!s:.200}). Save it again without "
-            "a password, or as CSV."
-        ) from error
+def _as_workbook(name: str) -> AbstractContextManager[None]:
+    return failing_clearly(
+        name, "no sound Excel workbook", "Save it again without a password, or as CSV."
+    )

@@ -1,26 +1,13 @@
 """What the readers of HDF5 files that are not NWB share."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import h5py
 import numpy as np
 
-from neo_lv._errors import InputError, NeoLVError
-from neo_lv._nwb.hdf5.reading import H5_ERRORS
+from neo_lv._errors import InputError
 from neo_lv._plumbing import limits
-
-
-@contextmanager
-def reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except NeoLVError:
-        raise
-    except (*H5_ERRORS, AttributeError, IndexError) as error:
-        raise InputError(f"{name} is damaged ({error!s:.200}). Copy it again.") from error
 
 
 def members(group: Any) -> dict[str, Any]:

@@ -10,11 +10,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from neo_lv._errors import FileError, InputError, NeoLVError
+from neo_lv._errors import InputError
 from neo_lv._nwb.hdf5.reading import open_hdf5
 from neo_lv._plumbing import limits
 from neo_lv._sources.files import hdf5
 from neo_lv._sources.files.contents import Variables
+from neo_lv._sources.files.failures import failing_clearly
 from neo_lv._sources.files.matlab_check import check_elements
 
 _DEEPEST = 32
@@ -25,11 +26,11 @@ _NUMBERS = "double single int8 int16 int32 int64 uint8 uint16 uint32 uint64"
 def read_matlab(path: Path, name: str, chosen: str | None) -> Variables:
     """All variables; or at least the one that `chosen` lies in, if there is such a one."""
     top = (chosen or "").partition("/")[0]
-    try:
-        contents = _hdf5(path, name, top) if h5py.is_hdf5(path) else _classic(path, name, top)
-    except PermissionError as error:
-        raise FileError(f"{name}: cannot be read ({error.strerror}).") from error
-    return _flattened(contents, "")
+    with failing_clearly(
+        name, "no sound MATLAB file", "Save it again with save(..., '-v7'), or as CSV."
+    ):
+        read = _hdf5 if h5py.is_hdf5(path) else _classic
+        return _flattened(read(path, name, top), "")
 
 
 def _flattened(struct: dict[str, Any], prefix: str) -> Variables:
@@ -70,21 +71,13 @@ def _cells(items: list[Any], shape: tuple[int, ...]) -> np.ndarray:
 def _classic(path: Path, name: str, top: str) -> dict[str, Any]:
     import scipy.io
 
-    try:
-        check_elements(path, name)
-        with path.open("rb") as file:
-            loaded = scipy.io.loadmat(file, variable_names=[top]) if top else {}
-            if top not in loaded:
-                file.seek(0)
-                loaded = scipy.io.loadmat(file)
-        return {key: _from_scipy(value) for key, value in loaded.items() if key[:2] != "__"}
-    except (NeoLVError, PermissionError):
-        raise
-    except Exception as error:  # A reader that meets a damaged file can raise anything.
-        raise InputError(
-            f"{name} is no MATLAB file, or is damaged ({error!s:.200}). Save it again with "
-            "save(..., '-v7'), or as CSV."
-        ) from error
+    check_elements(path, name)
+    with path.open("rb") as file:
+        loaded = scipy.io.loadmat(file, variable_names=[top]) if top else {}
+        if top not in loaded:
+            file.seek(0)
+            loaded = scipy.io.loadmat(file)
+    return {key: _from_scipy(value) for key, value in loaded.items() if key[:2] != "__"}
 
 
 def _from_scipy(value: Any) -> Any:
@@ -104,7 +97,7 @@ def _from_scipy(value: Any) -> Any:
 
 
 def _hdf5(path: Path, name: str, top: str) -> dict[str, Any]:
-    with open_hdf5(path, name) as file, hdf5.reading(name):
+    with open_hdf5(path, name) as file:
         items = {key: item for key, item in hdf5.members(file).items() if key[0] != "#"}
         if top in items:
             items = {top: items[top]}

@@ -1,5 +1,6 @@
 """The file of spikes of SONATA, a format for simulated networks."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from neo_lv._errors import InputError, NeoLVError, NoUnitsError, listing
 from neo_lv._nwb.hdf5.reading import open_hdf5
 from neo_lv._plumbing import limits
 from neo_lv._sources.files import hdf5, headers
+from neo_lv._sources.files.failures import failing_clearly
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 def is_sonata(path: Path) -> bool:
     try:
-        with open_hdf5(path, path.name) as file, hdf5.reading(path.name):
+        with open_hdf5(path, path.name) as file, _reading(path.name):
             return "nwb_version" not in file.attrs and bool(_populations(file))
     except (NeoLVError, OSError):
         return False
@@ -26,7 +28,7 @@ def read_sonata(path: Path, name: str, chosen: str | None) -> "pd.DataFrame":
     """A row for each spike of the chosen population, or of all."""
     import pandas as pd
 
-    with open_hdf5(path, name) as file, hdf5.reading(name):
+    with open_hdf5(path, name) as file, _reading(name):
         populations = _populations(file)
         if chosen is not None and chosen not in populations:
             raise InputError(f"{name} has no population {chosen!r}. It has {listing(populations)}.")
@@ -57,6 +59,10 @@ def read_sonata(path: Path, name: str, chosen: str | None) -> "pd.DataFrame":
         codes = np.repeat(np.arange(len(sizes)), sizes)
         table["population"] = pd.Categorical.from_codes(codes, list(filled))
     return table
+
+
+def _reading(name: str) -> AbstractContextManager[None]:
+    return failing_clearly(name, "no sound SONATA file", "Copy it again.")
 
 
 def _populations(file: Any) -> dict[str, tuple[Any, Any]]:

@@ -23,6 +23,7 @@ _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,']*(e[-+]?\d+)?|[-+]?inf", re.I)
 _SPACED_THOUSANDS = re.compile("(?<=\\d)[\u00a0\u2009\u202f\u2019](?=\\d)")
 _AXION_FOOTER = re.compile(r'^"?Well( Information)?"?([\t;,].*)?$', re.M)
 _TELLING_LETTERS = 2000  # So much of a long line shows how it is written.
+_MANY_LINES = 300
 _LINES_AT_ONCE = 2**14
 
 
@@ -39,15 +40,20 @@ def read_text(text: Text, layout: str | None) -> "pd.DataFrame | Grid":
         found = _spike_header(text.first_lines, listed)
         if found:
             return read_spike_rows(text, found, listed)
-    n_listed = None if listed is None else len(headers.listed_names(listed))
-    found = find_numbers(text, is_one_column=n_listed == 1)
+    found = find_numbers(text, 0 if listed is None else len(headers.listed_names(listed)))
+    if layout is None and _may_have_decimal_commas(text, found):
+        found = find_numbers(text, n_listed=1)
+        if not headers.candidates(found.names, "time"):
+            raise InputError(
+                f"{text.name}: {text.first_lines[found.n_skipped]!r:.40} may be one time with a "
+                'decimal comma, or two columns. Give table="time" for the first, or '
+                'table="unit,time" for the second (--table).'
+            )
     if listed is not None and not found.names:
         return read_spike_rows(text, with_names(text, found, headers.listed_names(listed)), listed)
     if listed is not None or (layout is None and headers.candidates(found.names, "time")):
         return read_spike_rows(text, found, listed)
-    if layout is None:
-        _check_commas(text, found)
-    return _read_grid(text, found)
+    return _read_tidy_grid(text, found) or _read_grid(text, found)
 
 
 def read_spike_rows(text: Text, found: Layout, listed: str | None = None) -> "pd.DataFrame":
@@ -74,12 +80,15 @@ def with_names(text: Text, found: Layout, names: list[str]) -> Layout:
     return found._replace(names=names + [""] * (len(cells) - len(names)))
 
 
-def find_numbers(text: Text, is_one_column: bool = False) -> Layout:
-    """The first line of numbers, its delimiter, and the header above it if there is one."""
+def find_numbers(text: Text, n_listed: int = 0) -> Layout:
+    """The first line of numbers, its delimiter, and the header above it if there is one.
+
+    `n_listed` is the number of columns that the user has named.
+    """
     lines = text.first_lines
-    delimiters = ONE_COLUMN if is_one_column else ""
+    delimiters = ONE_COLUMN if n_listed == 1 else ""
     delimiters += DELIMITERS + SPACES + ONE_COLUMN
-    numeric = {delimiter: _numeric_lines(lines, delimiter) for delimiter in delimiters}
+    numeric = {delimiter: _numeric_lines(lines, delimiter, n_listed) for delimiter in delimiters}
     delimiter = max(numeric, key=lambda delimiter: len(numeric[delimiter]))
     places = numeric[delimiter]
     if not places or 2 * len(places) < sum(map(_has_content, lines[places[0] :])):
@@ -171,7 +180,7 @@ def _has_content(line: str) -> bool:
     return bool(re.search(r"\w", _uncommented(line)))
 
 
-def _numeric_lines(lines: list[str], delimiter: str) -> list[int]:
+def _numeric_lines(lines: list[str], delimiter: str, n_listed: int) -> list[int]:
     """The places of lines that this delimiter parts into numbers, or a label and numbers."""
     plain, labelled, is_used = [], [], delimiter == ONE_COLUMN
     for place, line in enumerate(lines):
@@ -179,7 +188,8 @@ def _numeric_lines(lines: list[str], delimiter: str) -> list[int]:
         if len(line) > _TELLING_LETTERS:
             cells = cells[:-1]
         are_numbers = [_is_number(cell) for cell in cells if cell not in delimited.MISSING]
-        if not any(are_numbers) or not all(are_numbers[1:]):
+        is_as_listed = len(are_numbers) == n_listed  # Its labels may then be anywhere.
+        if not any(are_numbers) or not (all(are_numbers[1:]) or is_as_listed):
             continue
         if are_numbers[0]:
             plain.append(place)
@@ -193,11 +203,15 @@ def _numeric_lines(lines: list[str], delimiter: str) -> list[int]:
 
 def _is_numbered_header(lines: list[str], places: list[int], delimiter: str, name: str) -> bool:
     """Whether the first numbers are names, such as the 0,1,2 that pandas puts above times."""
-    if len(places) < 10 or any(re.search(r"[^\W\d]", line) for line in lines[: places[0]]):
+    if len(places) < 2 or any(re.search(r"[^\W\d]", line) for line in lines[: places[0]]):
         return False
     first, *rows = (delimited.split(lines[place], delimiter) for place in places[:10])
     names = [cell for cell in first if cell]
-    if not all(cell.isdecimal() for cell in names) or len(set(names)) < len(names):
+    if not names or not all(cell.isdecimal() for cell in names) or len(set(names)) < len(names):
+        return False
+    if len(names) >= 10 and names == [str(place) for place in range(len(names))]:
+        return all(len(row) == len(first) for row in rows)
+    if len(places) < 10:
         return False
     n_unnamed = first.index(names[0])
     if any(cell.isdecimal() for row in rows for cell in row[n_unnamed:]):
@@ -208,18 +222,32 @@ def _is_numbered_header(lines: list[str], places: list[int], delimiter: str, nam
     return len(first) > 1
 
 
-def _check_commas(text: Text, found: Layout) -> None:
+def _may_have_decimal_commas(text: Text, found: Layout) -> bool:
     """Lines such as 12,345 are one number in much of the world."""
     lines = [line.strip() for line in text.first_lines[found.n_skipped :] if _has_content(line)]
     if found.delimiter != "," or found.names or len(lines) < 2:
-        return
-    if all(re.fullmatch(r"[0-9]+(,[0-9]+)?", line) for line in lines):
-        times = [float(line.replace(",", ".")) for line in lines]
-        if times == sorted(times):
-            raise InputError(
-                f"{text.name}: {lines[0]!r} may be one time with a decimal comma, or two columns. "
-                'Give table="time" for the first, or table="unit,time" for the second (--table).'
-            )
+        return False
+    if not all(re.fullmatch(r"[0-9]+(,[0-9]+)?", line) for line in lines):
+        return False
+    times = [float(line.replace(",", ".")) for line in lines]
+    return times == sorted(times)
+
+
+def _read_tidy_grid(text: Text, found: Layout) -> Grid | None:
+    """NumPy is much faster with very many short lines, if all are alike. None for other text."""
+    lines = text.first_lines[found.n_skipped :]
+    n_columns = len(delimited.split(lines[0], found.delimiter))
+    if len(lines) < _MANY_LINES or n_columns > 2 or len(found.names) not in (0, n_columns):
+        return None
+    delimiter = found.delimiter if found.delimiter in DELIMITERS else None
+
+    def parse(rows: Any) -> np.ndarray:
+        return np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2)
+
+    try:
+        return Grid(text.read(parse, found.n_skipped), found.names or None)
+    except ValueError:
+        return None
 
 
 def _read_grid(text: Text, found: Layout) -> Grid:

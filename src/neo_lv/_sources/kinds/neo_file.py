@@ -3,12 +3,12 @@
 The reader is chosen from a fixed table: `neo.io.get_io` hides errors, and would unpickle.
 """
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
 
-from neo_lv._errors import InputError, NeoLVError, NoUnitsError, import_extra
+from neo_lv._errors import InputError, NoUnitsError, import_extra
+from neo_lv._sources.files.failures import failing_clearly
 from neo_lv._sources.kinds.neo_objects import NeoObjects
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, Store, existing_file, suffix_of
@@ -93,14 +93,7 @@ def _sorted_units(path: Path, name: str, suffix: str) -> tuple[list[list[Any]], 
     return [[segment[i] for segment in trains] for i in kept], [names[i] for i in kept]
 
 
-@contextmanager
-def _through_neo(name: str) -> Iterator[None]:
-    try:
-        yield
-    except NeoLVError:
-        raise
-    except Exception as error:  # A reader that meets a damaged file can raise anything.
-        raise InputError(
-            f"{name}: Neo cannot read it ({type(error).__name__}: {error!s:.200}). Check that "
-            "it is whole and that its suffix is right."
-        ) from error
+def _through_neo(name: str) -> AbstractContextManager[None]:
+    return failing_clearly(
+        name, "Neo cannot read it", "Check that it is whole and that its suffix is right."
+    )

@@ -6,6 +6,7 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -101,10 +102,15 @@ def _suffix(given: Any) -> str:
 
 def _text(path: Path, name: str, options: Options) -> SpikeList:
     text, layout = Text(path, name), options.table
-    if layout is None and simulators.is_nest(text, path):
+    is_nest, is_pynn = simulators.is_nest(text, path), simulators.is_pynn(text)
+    if layout is None and is_nest:
         return of_table(simulators.read_nest(path, name), name, None, options)
-    if layout is None and simulators.is_pynn(text):
+    if layout is None and is_pynn:
         return of_table(simulators.read_pynn(text), name, None, options)
+    if len(simulators.process_files(path)) > 1:
+        raise InputError(f"{name} is one of the files of NEST's processes. Leave out table=.")
+    if (is_nest or is_pynn) and options.time_unit == "s":
+        options = replace(options, time_unit="ms")
     return _unless_events(_of_text(text, layout, options), path, options)
 
 
