@@ -1,6 +1,11 @@
 from . import plot as plot
 from . import simulate as simulate
+from ._analysis.combine import combine as combine
+from ._analysis.conditions.changes import changes as changes
 from ._analysis.conditions.compare_conditions import compare_conditions as compare_conditions
+from ._analysis.conditions.result import Changes as Changes
+from ._analysis.groups.compare import compare as compare
+from ._analysis.groups.comparison import Comparison as Comparison
 from ._analysis.groups.group_distances import GroupDistances as GroupDistances
 from ._analysis.groups.group_distances import group_distances as group_distances
 from ._analysis.groups.group_tests import compare_groups as compare_groups
@@ -18,6 +23,7 @@ from ._analysis.measures.single_train import ir as ir
 from ._analysis.measures.single_train import lv as lv
 from ._analysis.measures.single_train import lvr as lvr
 from ._analysis.measures.spike_widths import spike_widths as spike_widths
+from ._analysis.measures.windows import windows as windows
 from ._analysis.responses.fit_latency import Latency as Latency
 from ._analysis.responses.fit_latency import fit_latency as fit_latency
 from ._analysis.responses.responses import responses as responses
@@ -40,6 +46,6 @@ from ._storing.annotate import annotate as annotate
 from ._storing.annotate import clear as clear
 from ._storing.read_results import StoredResults as StoredResults
 from ._storing.read_results import read_results as read_results
-from ._survey.survey import Survey as Survey
+from ._survey.result import Survey as Survey
 from ._survey.survey import survey as survey
 from ._version import __version__ as __version__

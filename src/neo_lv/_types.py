@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     import neo
+    import pandas as pd
     import pynwb
     from numpy.typing import ArrayLike
     from quantities import Quantity
@@ -18,11 +19,17 @@ Time: TypeAlias = "float | Quantity"
 Span: TypeAlias = "tuple[Time, Time] | Sequence[Time] | Quantity"
 """A start and a stop."""
 
-Events: TypeAlias = "ArrayLike | neo.Event | str | tuple[str, str]"
+Events: TypeAlias = "ArrayLike | neo.Event | str | tuple[str, str] | os.PathLike | pd.Series"
 """Times, or the column of an NWB table that holds them: ``"trials/start_time"``."""
 
-Periods: TypeAlias = "ArrayLike | neo.Epoch | str | Mapping[str, Any]"
+Periods: TypeAlias = "ArrayLike | neo.Epoch | str | os.PathLike | Mapping[Any, Any] | pd.Series"
 """Rows of start and stop, or what names them."""
+
+Conditions: TypeAlias = "Mapping[Any, Periods] | str | os.PathLike | neo.Epoch | pd.DataFrame"
+"""Periods with their labels. `neo_lv.changes` lists the kinds."""
+
+Labels: TypeAlias = "str | ArrayLike | pd.Series"
+"""The name of a column, or a value for each unit: a list by position, a Series by id."""
 
 Spikes: TypeAlias = (
     "str | os.PathLike | neo.SpikeTrain | neo.Segment | neo.Block | pynwb.NWBFile "

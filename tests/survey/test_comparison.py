@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from commands import run
+from neo_lv._report.comparison import compare
 from nwb_files import make_nwbfile, write
 from pynwb.file import Subject
 
 import neo_lv
-from neo_lv._report.comparison import compare
 
 AREAS = ["left anterior lateral motor cortex", "right anterior lateral motor cortex"]
 

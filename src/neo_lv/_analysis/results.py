@@ -74,6 +74,8 @@ class UnitResult(Result):
 def _same(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray):
         return np.array_equal(np.asarray(a), np.asarray(b), equal_nan=a.dtype.kind == "f")
+    if isinstance(a, tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
     if hasattr(a, "equals"):
         return a.equals(b)
     if isinstance(a, dict):

@@ -162,6 +162,7 @@ def clear(file: str, **given: Any) -> None:
 @options.typing
 @options.protocol
 @options.align
+@options.conditions
 @options.reading
 def report(file: str, **given: Any) -> None:
     """Write one offline HTML page about a recording. FILE is only read."""
@@ -190,20 +191,28 @@ def report(file: str, **given: Any) -> None:
 @options.storing
 @options.measures
 @options.typing
+@click.option(
+    "--facts",
+    metavar="SHEET.csv",
+    help="A lab's own sheet, with a row for each file: its name under 'session', and other columns "
+    "such as subject or genotype.",
+)
+@options.align
+@options.conditions
 @options.reading
 def survey(sources: tuple[str, ...], **given: Any) -> None:
-    """Tabulate the units of many files, typed by one mixture.
+    """Measure and type the units of many files, and compare their groups.
 
     A SOURCE is a file, folder, glob, URL or dandiset, such as DANDI:000006. Run it again to resume.
     The exit status is 1 if any file failed.
     """
     from neo_lv._cli.terminal import plain_speech, say, summarize
-    from neo_lv._report.comparison import compare
 
     if given["jobs"] and given["executor"]:
         raise click.UsageError("Give --jobs or --scheduler, not both.")
+    align = options.take_align(given)
     with plain_speech():
-        found = neo_lv.survey(sources, **given)
+        found = neo_lv.survey(sources, align=align, **given)
         failed = found.failures[found.failures["status"] == "failed"]
         for reason in failed["reason"][:20]:
             say(f"error: {reason}", err=True)
@@ -215,9 +224,12 @@ def survey(sources: tuple[str, ...], **given: Any) -> None:
             f"{counted(len(failed), 'file')} failed, "
             f"{len(found.failures) - len(failed):,} skipped, {found.n_resumed:,} known from before"
         )
+        for answer in found._answers:
+            say()
+            for line in (answer.question, *answer.lines):
+                say(line)
+        say()
         summarize(found.units)
-        for line in compare(found.units).findings:
-            say(line)
         say(f"The tables and report.html are in {found.output}")
     sys.exit(int(len(failed) > 0))
 

@@ -78,7 +78,9 @@ def _intervals(context: click.Context, _: click.Parameter, name: str | None) -> 
 
 _FOR_INTERVALS: dict[str, Any] = {"callback": _keep, "is_eager": True, "expose_value": False}
 
-table = click.option("--table", metavar="NAME", help="The Units table, if the file has several.")
+table = click.option(
+    "--table", metavar="NAME", help="The Units table, sheet or variable, if the file has several."
+)
 
 columns = click.option(
     "--column",
@@ -101,8 +103,8 @@ reading = _together(
         "--intervals",
         metavar="TABLE",
         callback=_intervals,
-        help="Use only the periods of this intervals table, or with --intervals-window those "
-        "around the events in TABLE/COLUMN.",
+        help="Use only the periods of this intervals table or text file; or with "
+        "--intervals-window, those around events given as for --align.",
     ),
     click.option(
         "--intervals-window",
@@ -220,7 +222,10 @@ histograms = _together(
 
 align = _together(
     click.option(
-        "--align", metavar="TABLE/COLUMN", help="Also measure in time around these events."
+        "--align",
+        metavar="TABLE/COLUMN",
+        help="Also measure in time around these events: a column of an intervals table, or a text "
+        "file of times as FILE or FILE/COLUMN.",
     ),
     click.option(
         "--window", type=float, nargs=2, metavar="A B", help="From A to B seconds after each event."
@@ -254,6 +259,19 @@ align = _together(
     ),
     click.option(
         "--min-rate", type=click.FloatRange(0), metavar="HZ", help="Leave out slower units."
+    ),
+)
+
+
+conditions = _together(
+    click.option(
+        "--conditions",
+        metavar="TABLE/COLUMN",
+        help="Also test for changes between the labels in this column of an intervals table, or "
+        "in a text file of start, stop and label.",
+    ),
+    click.option(
+        "--baseline", metavar="LABEL", help="Set the others against this.  [default: the first]"
     ),
 )
 

@@ -63,6 +63,12 @@ def _differences(texts: list[str], most: int) -> list[str]:
     return [f"...{text[start:]}" for text in texts] if start else texts
 
 
+def p_value(p: float) -> str:
+    if p != p:
+        return "no p-value"
+    return f"p = {p:.2g}" if p else "p < 1e-300"  # Smaller ones are rounded to 0.
+
+
 def csv_cell(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running text as a formula. Numbers stay numbers."""
     if value is None or isinstance(value, int | float | np.number | np.bool_):

@@ -20,6 +20,7 @@ from neo_lv._disk import guard
 from neo_lv._errors import counted
 from neo_lv._plumbing.text import printable
 from neo_lv._report import wording
+from neo_lv._report.answers import Answer
 from neo_lv._report.table import table_data
 from neo_lv._version import __version__
 from neo_lv.plot import COLORS
@@ -35,22 +36,28 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 class Picture(NamedTuple):
     caption: str
     svg: str  # Base64.
+    is_wide: bool
 
 
-def picture(caption: str, draw: Callable[[Any], Any], height: float = 3.6) -> Picture:
-    figure, buffer = Figure((5.6, height), layout="constrained"), io.BytesIO()
+def picture(
+    caption: str, draw: Callable[[Any], Any], height: float = 3.8, has_two_panels: bool = False
+) -> Picture:
+    figure = Figure((12 if has_two_panels else 7, height), layout="constrained")
+    buffer = io.BytesIO()
     with warnings.catch_warnings(), matplotlib.rc_context(_SVG):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser has other fonts.
-        draw(ax := figure.subplots())
-        points = [layer for layer in ax.collections if isinstance(layer, PathCollection)]
+        draw(figure.subplots(1, 1 + has_two_panels))
+        points = figure.findobj(PathCollection)
         is_dense = sum(np.size(layer.get_offsets()) // 2 for layer in points) > _MOST_VECTOR_POINTS
         for layer in points:
             layer.set_rasterized(is_dense)
         figure.savefig(buffer, format="svg", dpi=200, metadata=_NO_METADATA)
-    return Picture(caption, base64.b64encode(buffer.getvalue()).decode())
+    return Picture(caption, base64.b64encode(buffer.getvalue()).decode(), has_two_panels)
 
 
-def write_page(path: Path, template: str, rows: pd.DataFrame, **content: Any) -> None:
+def write_page(
+    path: Path, template: str, rows: pd.DataFrame, answers: list[Answer], **content: Any
+) -> None:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
@@ -71,6 +78,7 @@ def write_page(path: Path, template: str, rows: pd.DataFrame, **content: Any) ->
         cutoffs=wording.cutoff_lines(rows),
         flags=wording.flag_counts(rows),
         meanings=FLAGS,
+        answers=[(own, [picture(*drawing) for drawing in own.drawings]) for own in answers],
         **content,
     )
     guard.replace_file(path, html.encode())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
@@ -11,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from neo_lv import plot
-from neo_lv._analysis.groups.group_tests import compare_groups
+from neo_lv._analysis.conditions.changes import nested_changes
+from neo_lv._analysis.conditions.result import Changes
 from neo_lv._analysis.interval_histograms import IntervalHistograms, nested_histograms
 from neo_lv._analysis.measures.measure import beside, carried
 from neo_lv._analysis.measures.sequences import nested_sequences
@@ -27,17 +29,18 @@ from neo_lv._core.types.firing_types import UNCLASSIFIED, Model
 from neo_lv._errors import InputError, NeoLVError, collected_warnings, warn
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import span_seconds
-from neo_lv._report import unit_views, wording
+from neo_lv._report import answers, unit_views, wording
 from neo_lv._report.curves import curves, most_spikes
 from neo_lv._report.page import Picture, picture, write_page
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Recording, Step, each, together
+from neo_lv._sources.timing.conditions import find_conditions
 from neo_lv._tables.table import ResultTable, unit_table
-from neo_lv._types import Spikes
+from neo_lv._types import Conditions, Labels, Spikes
 from neo_lv.plot._types import draw_rasters, stretches_step, typed_lv
 
-_MOST_GROUPS_DRAWN = 30
+_NOTHING: Step[None] = Step(lambda *_: None, lambda *_: None)
 _HEADINGS = {
     "firing_type": "type",
     "firing_type_confidence": "confidence",
@@ -51,7 +54,7 @@ _HEADINGS = {
     "lvr": "LvR",
     "burst_fraction": "bursts",
     "firing_rate": "rate (Hz)",
-    "n_isi": "intervals",
+    "n_pairs": "pairs of intervals",
     "pattern": "pattern",
     "p_change": "p change",
     "p_beyond_rate": "p beyond rate",
@@ -64,22 +67,56 @@ def report(
     output: str | os.PathLike,
     *,
     align: Mapping[str, Any] | None = None,
+    conditions: Conditions | None = None,
+    baseline: str | float | None = None,
     model: Model = None,
     by: str | None = None,
-    fit_on: Any = None,
+    fit_on: Labels | None = None,
     protocol: str | None = None,
     columns: str | Iterable[str] = (),
     **reading: Unpack[Reading],
 ) -> Path:
     """Analyse a recording and write the outcome as one HTML page that works offline.
 
-    The source is only read. `align` holds the options of `time_resolved`, and adds the responses
-    and each unit's time course. `columns` adds columns of the units or their electrodes to the
-    table, as in `measure`. The other arguments are those of `annotate`. Returns the path.
+    Parameters
+    ----------
+    source
+        The spikes, as in `measure`. They are only read.
+    output
+        The page's path, which ends in ``.html``.
+    align
+        The options of `time_resolved`. They add the responses, and the time course of each unit
+        and of the population. By default none.
+    conditions, baseline
+        As in `changes`. They add each unit's change and the population's. By default none.
+    model, fit_on, protocol
+        As in `classify`.
+    by
+        The column whose groups are compared, and each typed on its own. By default all are typed
+        together, and locations are compared.
+    columns
+        Columns of the units or their electrodes to add to the table. By default none.
+    **reading
+        How to read the source, as in `measure`.
+
+    Returns
+    -------
+    pathlib.Path
+        That of the page.
+
+    Examples
+    --------
+    >>> import tempfile, neo_lv
+    >>> trains = neo_lv.simulate.gamma(20, t_stop=60, n_trains=3)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     report(trains, f"{folder}/report.html").name
+    'report.html'
     """
     path = Path(output)
     if path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir():
         raise InputError(f"{path}: the report must be a .html file in a folder that exists.")
+    if baseline is not None and conditions is None:
+        raise InputError("baseline names one of the conditions. Give conditions= too.")
     with collected_warnings() as problems, open_recording(source, **reading) as recording:
         limits.check_size(
             "Units in a report", len(recording), limits.MAX_REPORT_UNITS, "Use survey."
@@ -87,8 +124,9 @@ def report(
         group = by or ("location" if _has_column(recording, "location") else None)
         typing = {"model": model, "by": by, "fit_on": fit_on, "protocol": protocol}
         added = carried(recording, columns) | carried(recording, group or ())
-        found = _analyse(recording, [group] if group else [], typing, align)
-        pictures = list(_pictures(recording, found, group))
+        found = _analyse(recording, [group] if group else [], typing, align, conditions, baseline)
+        pictures = list(_pictures(recording, found, _states(conditions, recording)))
+        questions = _answers(found, group)
     rows, histograms, course = found.rows, found.histograms, found.course
     problems = list(dict.fromkeys(problems))
     for problem in problems:
@@ -101,15 +139,18 @@ def report(
         path,
         "recording.html",
         rows,
+        questions,
         title=os.path.basename(recording.name.rstrip("/")),
-        findings=list(_findings(rows, group, course)),
+        findings=list(_findings(rows)),
         problems=[problem.removeprefix(f"{recording.name}: ") for problem in problems],
         pictures=pictures,
         table=table,
         headings=_HEADINGS,
         added=[name for name in table if name not in _HEADINGS],
         curves=curves(histograms, found.rasters, found.sessions, course),
-        methods=wording.methods(rows, histograms, course),
+        methods=" ".join(
+            [wording.methods(rows, histograms, course), *wording.methods_of(questions)]
+        ),
     )
     return path
 
@@ -120,13 +161,20 @@ class _Found(NamedTuple):
     sequences: pd.DataFrame
     stretches: list[np.ndarray]
     sessions: list[unit_views.Session]
+    windows: pd.DataFrame
+    changes: Changes | None
     rasters: list[unit_views.Raster]
     course: TimeResolved | None = None
     responses: Callable[[np.ndarray], Responses] | None = None
 
 
 def _analyse(
-    recording: Recording, columns: list[str], typing: dict[str, Any], align: Any
+    recording: Recording,
+    columns: list[str],
+    typing: dict[str, Any],
+    align: Any,
+    conditions: Any,
+    baseline: Any,
 ) -> _Found:
     steps: list[Step[Any]] = [
         typed_step(recording, [*DEFAULT_MEASURES, "firing_rate"], columns=columns, **typing).then(
@@ -136,6 +184,8 @@ def _analyse(
         nested_sequences(recording, measures="lv", max_sequences=30),
         stretches_step(50),
         each(unit_views.session),
+        unit_views.windows_of_all(),
+        _NOTHING if conditions is None else nested_changes(recording, conditions, baseline),
     ]
     n_spikes = most_spikes(len(recording))
     if align is None:
@@ -158,7 +208,31 @@ def _has_column(recording: Recording, name: str) -> bool:
         return False
 
 
-def _findings(rows: pd.DataFrame, group: str | None, course: TimeResolved | None) -> Iterator[str]:
+def _states(conditions: Any, recording: Recording) -> dict[Any, np.ndarray] | None:
+    """To shade, if they are the same for all units and on one clock."""
+    if conditions is None:
+        return None
+    _, schedules = find_conditions(conditions, recording)
+    if any(len(own.sets) > 1 for own in schedules.values()):
+        return None
+    return {name: own.sets[0] for name, own in schedules.items()}
+
+
+def _answers(found: _Found, group: str | None) -> list[answers.Answer]:
+    # A file may repeat its ids, and here each row is known to be a unit of its own.
+    rows = found.rows.reset_index(drop=True).rename_axis("id")
+    facts = rows[[group] if group else []]
+    questions = []
+    if group and answers.typed_in_groups(rows, group)[group].nunique() > 1:
+        questions.append(answers.of_groups(rows, group))
+    if found.changes is not None:
+        questions.append(answers.of_changes(replace(found.changes, units=facts), group))
+    if found.course is not None:
+        questions.append(answers.of_course(replace(found.course, units=facts), group))
+    return questions
+
+
+def _findings(rows: pd.DataFrame) -> Iterator[str]:
     typed = rows[rows["firing_type"] != UNCLASSIFIED]
     if len(typed):
         low, median, high = np.nanquantile(
@@ -170,29 +244,9 @@ def _findings(rows: pd.DataFrame, group: str | None, course: TimeResolved | None
         means = ", ".join(f"{mean:.2f}" for mean in fits[0]["mixture"]["means"])
         peaks = "one peak" if fits[0]["n_peaks"] == 1 else f"{fits[0]['n_peaks']} peaks"
         yield f"The mixture is centred at LV {means}, and its density has {peaks}."
-    if group and typed[group].replace("", None).nunique() > 1:
-        p = compare_groups(typed, group, measure="lv_uncut")["p_value"]
-        yield (
-            f"LV by {group}: {wording.p_value(p['kruskal'])} (Kruskal-Wallis), and "
-            f"{wording.p_value(p['ancova_log'])} allowing for log firing rate (ANCOVA)."
-        )
-    if course is not None:
-        p_change = course.p_change[~np.isnan(course.p_change)]
-        yield (
-            f"Around {course.annotations['events']}, irregularity changes (p < 0.05) in "
-            f"{np.sum(p_change < 0.05)} of the {len(p_change)} units that could be tested; "
-            f"chance alone would give up to {0.05 * len(p_change):.0f}."
-        )
-        beyond = course.p_beyond_rate[course.p_change < 0.05]
-        if np.isfinite(beyond).any():
-            yield (
-                f"In {np.sum(beyond < 0.05)} of those {len(beyond)}, the change is more than the "
-                "change of rate explains (p beyond rate < 0.05). That test has less power."
-            )
 
 
-def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterator[Picture]:
-    # A file may repeat its ids, and here each row is known to be a unit of its own.
+def _pictures(recording: Recording, found: _Found, states: Any) -> Iterator[Picture]:
     rows = found.rows.reset_index(drop=True).rename_axis("id")
     places = recording.rows.searchsorted(found.sequences["row"])
     cuts = found.sequences.assign(firing_type=rows["firing_type"].to_numpy()[places])
@@ -215,11 +269,10 @@ def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterato
             "diagonal, LV belongs to the unit.",
             lambda ax: plot.sequence_against_sequence(cuts, ax=ax),
         )
-    if group and 1 < (n_groups := rows[group].nunique()) <= _MOST_GROUPS_DRAWN:
+    if len(found.windows):
         yield picture(
-            f"LV by {group}, with median and quartiles.",
-            lambda ax: plot.lv_by_group(rows, group, ax=ax),
-            max(3.6, 0.25 * n_groups),
+            "LV and rate along the recording: the mean of the units, and the middle half of them.",
+            lambda ax: plot.windows(found.windows, states=states, ax=_one_above_other(ax)),
         )
     try:
         widths = widths_of(recording).set_axis(rows.index)
@@ -235,20 +288,33 @@ def _pictures(recording: Recording, found: _Found, group: str | None) -> Iterato
         yield picture(
             "Population response of each type, with its 95% band.", lambda ax: by_type.plot(ax=ax)
         )
-    if (course := found.course) and np.isfinite(course.values).any():
-        measure, level = course.annotations["measure"], course.annotations["confidence_level"]
-        yield picture(
-            f"{measure.upper()} around the event: each type's mean, with its {level:.0%} band.",
-            lambda ax: plot.population(course, by=rows["firing_type"].to_numpy(), ax=ax),
-        )
+
+
+def _one_above_other(ax: Any) -> Any:
+    figure = ax.figure
+    ax.remove()
+    return figure.subplots(2, sharex=True)
 
 
 def _table(found: _Found, added: dict[str, np.ndarray]) -> pd.DataFrame:
     rows = found.rows.assign(pattern=found.histograms.features()["pattern"].to_numpy())
     if not ResultTable.of(rows).has_short_runs().any():
         rows = rows.drop(columns="lv_uncut")
+    changes = {}
+    if found.changes is not None:
+        changes = _of_each_condition(found.changes)
     if found.course is not None:
         rows = rows.assign(p_change=found.course.p_change, p_beyond_rate=found.course.p_beyond_rate)
     ours = {name: rows[name].to_numpy() for name in _HEADINGS if name in rows}
-    table = unit_table(rows.index.to_numpy(), beside(ours, added), {})
+    table = unit_table(rows.index.to_numpy(), beside(ours | changes, added), {})
     return table.reset_index(allow_duplicates=True)
+
+
+def _of_each_condition(changes: Changes) -> dict[str, np.ndarray]:
+    table, columns = changes.to_dataframe(), {}
+    for condition in changes.conditions:
+        own = table[table["condition"] == condition]
+        columns[f"change in {condition}"] = own["difference"].to_numpy()
+        columns[f"p_value in {condition}"] = own["p_value"].to_numpy()
+        columns[f"p_beyond_rate in {condition}"] = own["p_beyond_rate"].to_numpy()
+    return columns

@@ -4,18 +4,23 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from neo_lv._core.arrays import Floats, Ints, ratio
+from neo_lv._analysis.measures.windows import measured_at
+from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.measures.catalog import Calculator, Settings, chosen
+from neo_lv._core.measures.in_windows import on_one_clock
 from neo_lv._core.time import alignment
-from neo_lv._core.trains import periods
 from neo_lv._core.trains.cleaning import Train
 from neo_lv._sources.recording import Step, each
 from neo_lv._sources.trials import Trials
 
 _FEWEST_ROWS, _MOST_ROWS = 4, 40
 _INTERVALS_PER_ROW = 25
-_MOST_BLOCKS = 24
-_PAIRS_PER_BLOCK, _FEWEST_PAIRS = 100, 20
+_FEWEST_WINDOWS, _MOST_WINDOWS, _WINDOWS_OF_ALL = 3, 24, 40
+_PAIRS_PER_WINDOW, _FEWEST_PAIRS = 100, 20
+_WANTED = chosen(["lv", "firing_rate"])
+_CALCULATOR = Calculator([m for m in _WANTED if not m.from_train], Settings())
 
 
 class Row(NamedTuple):
@@ -31,7 +36,7 @@ class Raster(NamedTuple):
 
 
 class Session(NamedTuple):
-    """A unit in equally long blocks of time."""
+    """A unit in equally long windows."""
 
     span: tuple[float, float]
     lv: Floats
@@ -71,7 +76,7 @@ def stretch_rasters(most_spikes: int) -> Step[list[Raster]]:
             return Raster((0, 1), [])
         longest = (times[bounds[1:] - 1] - times[bounds[:-1]]).max()
         width = min(_INTERVALS_PER_ROW * train.time_in_runs() / n_intervals, longest)
-        clock, rows, end = _session_clock(train)[0], [], 0
+        clock, rows, end = on_one_clock(train).times, [], 0
         for first in (i * len(times) // _MOST_ROWS for i in range(_MOST_ROWS)):
             if first >= end:  # No spike is shown twice.
                 run = times[first : bounds[bounds.searchsorted(first, "right")]]
@@ -103,34 +108,41 @@ def _thinned(rows: list[Row], most_spikes: int) -> list[Row]:
 
 
 def session(_: int, train: Train) -> Session:
-    """A pair of intervals belongs to the block of its middle spike."""
-    terms, (times, observed) = 3 * train.contrasts() ** 2, _session_clock(train)
-    if not (is_pair := ~np.isnan(terms)).any():
+    """In as many windows as the unit has pairs for. One window alone would be no course."""
+    n_pairs = np.maximum(np.diff(train.bounds) - 2, 0).sum()
+    n_windows = int(np.clip(n_pairs // _PAIRS_PER_WINDOW, _FEWEST_WINDOWS, _MOST_WINDOWS))
+    clock = on_one_clock(train)
+    if n_pairs < 2 * _FEWEST_PAIRS:
         return Session((np.nan, np.nan), *np.empty((3, 0)))
-    n_blocks = int(np.clip(is_pair.sum() // _PAIRS_PER_BLOCK, 1, _MOST_BLOCKS))
-    edges = np.linspace(times.min(), times.max(), n_blocks + 1)
-    block = edges[1:-1].searchsorted(times, "right")
-
-    def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(block[1:], np.nan_to_num(values), n_blocks)
-
-    n_pairs = total(is_pair)
-    lv = np.where(n_pairs >= _FEWEST_PAIRS, ratio(total(terms), n_pairs), np.nan)
-    # Neighbouring terms share an interval, so their covariance counts, as in lv_se.
-    offsets = terms - lv[block[1:]]
-    spread = total(offsets**2) + 2 * total(np.r_[offsets[1:] * offsets[:-1], 0]).clip(0)
-    seconds = np.diff(observed.clip(edges[:-1, None, None], edges[1:, None, None])).sum(axis=(1, 2))
-    rate = ratio(np.bincount(block, minlength=n_blocks), seconds)
-    return Session((edges[0], edges[-1]), lv, ratio(np.sqrt(spread), n_pairs), rate)
+    start, stop = _extent(clock)
+    length = (stop - start) / n_windows
+    starts = start + length * np.arange(n_windows)
+    found = _columns(train, starts, length)
+    is_known = found["n_pairs"] >= _FEWEST_PAIRS
+    lv = np.where(is_known & (is_known.sum() > 1), found["lv_uncut"], np.nan)
+    return Session((start, stop), lv, found["lv_se"], found["firing_rate"])
 
 
-def _session_clock(train: Train) -> tuple[Floats, Floats]:
-    """Spikes and observed periods. A segment whose clock starts anew follows the one before."""
-    times, observed, end = [np.empty(0)], [np.empty((0, 2))], -np.inf
-    for part in train.parts:
-        if len(own := periods.bounded(part.observed, part.times)):
-            shift = max(end - own[0, 0], 0)
-            times.append(part.times + shift)
-            observed.append(own + shift)
-            end = own[-1, 1] + shift
-    return np.concatenate(times), np.concatenate(observed)
+def windows_of_all() -> Step[pd.DataFrame]:
+    """For the population's course. Units of like extent get the same round windows."""
+
+    def visit(row: int, train: Train) -> pd.DataFrame:
+        if not train.n_intervals:
+            return pd.DataFrame()
+        start, stop = _extent(on_one_clock(train))
+        length = 2 ** np.floor(np.log2((stop - start) / _WINDOWS_OF_ALL))
+        starts = length * np.arange(np.ceil(start / length), np.floor(stop / length))
+        place = {"row": row, "window": np.arange(len(starts)), "start": starts}
+        columns = place | {"stop": starts + length} | _columns(train, starts, length)
+        return pd.DataFrame(columns, pd.Index(np.full(len(starts), row), name="id"))
+
+    return each(visit).then(lambda tables: pd.concat([pd.DataFrame(), *filter(len, tables)]))
+
+
+def _extent(train: Train) -> tuple[float, float]:
+    return train.times.min(), train.times.max()
+
+
+def _columns(train: Train, starts: Floats, length: float) -> dict[str, Floats]:
+    found = measured_at(train, starts, length, _WANTED)
+    return _CALCULATOR.columns(found.sums.ravel()) | found.direct

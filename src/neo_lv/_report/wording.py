@@ -1,17 +1,20 @@
 """Results in words, for a page or the terminal."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from neo_lv._core import papers
 from neo_lv._core.measures.catalog import MEASURES
 from neo_lv._core.time.methods import METHODS
 from neo_lv._core.types.firing_types import MIN_PAIRS, TYPES, UNCLASSIFIED
+from neo_lv._errors import counted
 from neo_lv._plumbing.text import distinct_labels
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from neo_lv._report.answers import Answer
     from neo_lv._tables.table import ResultTable
 
 _MOST_GROUPS = 6
@@ -25,12 +28,6 @@ def type_counts(rows: "pd.DataFrame | ResultTable") -> dict[str, int]:
 
 def flag_counts(rows: "pd.DataFrame | ResultTable") -> Counter[str]:
     return Counter(flag for flags in rows["isi_flags"] for flag in flags.split())
-
-
-def p_value(p: float) -> str:
-    if p != p:
-        return "no p-value"
-    return f"p = {p:.2g}" if p else "p < 1e-300"  # Smaller ones are rounded to 0.
 
 
 def cutoff_lines(rows: "pd.DataFrame | ResultTable") -> list[str]:
@@ -99,13 +96,34 @@ def methods(rows: "pd.DataFrame", histograms: Any = None, course: Any = None) ->
         c = course.annotations
         sentences.append(
             f"{c['measure'].upper()} in time was measured over "
-            f"{len(course.events)} trials aligned to "
+            f"{counted(len(course.events), 'trial')} aligned to "
             f"{c['events']}, from {c['window'][0]:g} to {c['window'][1]:g} s in bins of "
             f"{1000 * c['bin_size']:g} ms every {1000 * c['step']:g} "
             f"ms, {METHODS[c['method']]}, with "
             f"{c['confidence_level']:.0%} intervals from a jackknife over trials."
         )
     return " ".join(filter(None, sentences))
+
+
+def methods_of(answers: "list[Answer]") -> Iterator[str]:
+    """How the questions at the top of a page were answered."""
+    compared = [own.comparison for own in answers if own.comparison is not None and own.drawings]
+    if any(own.annotations["samples"] != "units" for own in compared):
+        yield (
+            "Units were fitted by REML with a linear mixed model, with random levels for the "
+            "animal, the session, and each of them in each group. Errors were cluster-robust "
+            "(CR2), with Bell and McCaffrey's degrees of freedom."
+        )
+    if any(len(own.differences) and "baseline" not in own.annotations for own in compared):
+        yield (
+            "Groups were compared at matched rate by adding a natural spline in the logarithm of "
+            "the firing rate, and p-values were adjusted over the pairs by Holm's method."
+        )
+    if any("baseline" in own.annotations for own in compared):
+        yield (
+            "A unit's change at matched rate compared only pairs of intervals of like length, and "
+            "its errors came from a jackknife over blocks of time."
+        )
 
 
 def _conditions(given: str | list[str]) -> str:

@@ -1,6 +1,6 @@
 """Which trains, in the segments of a Block, are one unit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,13 @@ def match(lists: list[list[Any]], groups: Sequence[Any]) -> tuple[list[list[Any]
 
     One unit is the trains that share an id, a Group or a name, else a position.
     """
-    if keys := next(_matchings(lists, groups), None):
+    keys = next(_matchings(lists, groups), None)
+    if keys:
         tables = [dict(zip(k, t, strict=True)) for k, t in zip(keys, lists, strict=True)]
         ids = list({key: None for table in tables for key in table})
         return [[table.get(key) for table in tables] for key in ids], ids
-    if len(counts := {len(trains) for trains in lists}) > 1:
+    counts = {len(trains) for trains in lists}
+    if len(counts) > 1:
         raise InputError(
             f"The segments hold different numbers of trains ({listing(sorted(counts))}), so it "
             "is unclear which are one unit. Give each train a unit_id annotation, or pass "
@@ -41,6 +43,53 @@ def label(train: Any, key: str) -> int | str | None:
 def ids_of(trains: Sequence[Any]) -> list[Any] | None:
     labellings = ([label(train, key) for train in trains] for key in ID_KEYS)
     return next((labels for labels in labellings if None not in labels), None)
+
+
+def groups_of_units(
+    units: list[list[Any]], groups: Iterable[Any]
+) -> tuple[list[Any], list[list[Any]]]:
+    """For each unit: the Group that holds just its trains, or None; and all that hold any of them.
+
+    Those come with the outermost first.
+    """
+    own: list[Any] = [None] * len(units)
+    holders: list[list[Any]] = [[] for _ in units]
+    every = [inner for group in groups for inner in group.walk()]
+    if not every:
+        return own, holders
+    row_of = {id(train): row for row, unit in enumerate(units) for train in unit}
+    for group in every:
+        trains = {id(train) for inner in group.walk() for train in inner.spiketrains}
+        rows = {row_of[train] for train in trains if train in row_of}
+        for row in rows:
+            holders[row].append(group)
+            if len(rows) == 1 and trains == {id(t) for t in units[row] if t is not None}:
+                own[row] = group
+    return own, holders
+
+
+def names_of(own_groups: list[Any], units: list[list[Any]]) -> list[str] | None:
+    """The Groups' names, if they can be the ids and the trains have none."""
+    names = ["" if group is None else group.name for group in own_groups]
+    if not names or not all(names) or len(set(names)) < len(names):
+        return None
+    trains = [train for unit in units for train in unit if train is not None]
+    return None if ids_of(trains) else names
+
+
+def segments_holding(trains: Sequence[Any], as_listed: bool = False) -> list[Any]:
+    """In the order of their Block, or one for each train. None if any train is in no segment."""
+    segments: list[Any] = [getattr(train, "segment", None) for train in trains]
+    if any(segment is None for segment in segments):
+        return []
+    if as_listed:
+        return segments
+    unique = {id(segment): segment for segment in segments}
+    blocks = {
+        id(segment.block): segment.block for segment in unique.values() if segment.block is not None
+    }
+    ordered = [own for block in blocks.values() for own in block.segments if id(own) in unique]
+    return ordered if len(ordered) == len(unique) else list(unique.values())
 
 
 def _matchings(lists: list[list[Any]], groups: Sequence[Any]) -> Iterator[list[Any]]:
@@ -77,7 +126,8 @@ def _matchings(lists: list[list[Any]], groups: Sequence[Any]) -> Iterator[list[A
 def _check_positions(lists: list[list[Any]]) -> None:
     for key in ID_KEYS:
         for row, unit in enumerate(zip(*lists, strict=True)):
-            if len(found := {label(train, key) for train in unit} - {None}) > 1:
+            found = {label(train, key) for train in unit} - {None}
+            if len(found) > 1:
                 raise InputError(
                     f"Train {row} has the {key} {listing(found)} in different segments, and some "
                     "ids are missing or repeated, so the trains cannot be matched. Give each train "

@@ -1,23 +1,22 @@
 """From whatever the user has to a recording."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from neo_lv._core.trains import periods
 from neo_lv._errors import InputError, NoColumnError, NoUnitsError
-from neo_lv._plumbing.quantity import span_seconds
 from neo_lv._sources.kinds import kind_of
-from neo_lv._sources.options import Options, Reading
+from neo_lv._sources.options import Options
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.source import Source
 from neo_lv._sources.stale_columns import OUR_COLUMNS
-from neo_lv._sources.timing.intervals import as_periods
-from neo_lv._tables.choosing import chosen, conditions_of, described
+from neo_lv._sources.timing.schedule import schedule_of
+from neo_lv._tables.choosing import chosen, described
 
 
 @contextmanager
@@ -35,9 +34,10 @@ def open_sources(given: Any, options: Options) -> Iterator[list[Source]]:
 
 
 def recording_of(source: Source, options: Options) -> Recording:
-    wanted = options.intervals
-    intervals = periods.ALWAYS if wanted is None else as_periods(wanted, source.root)
-    whole = Recording(source, options, np.arange(len(source)), intervals)
+    whole = Recording(source, options, np.arange(len(source)))
+    if options.intervals is not None:
+        intervals, has_periods = schedule_of(options.intervals, whole, "intervals")
+        whole = replace(whole, intervals=intervals).only(has_periods)
     if options.where is None:
         return whole
     mask = chosen(options.where, partial(_values, whole), f"{source.name}, where")
@@ -90,17 +90,3 @@ def reopenable(given: Any, recording: Recording) -> ClosedFile | Recording:
     if recording.options.where is not None:
         reading["where"] = np.isin(np.arange(len(recording.source)), recording.rows)
     return ClosedFile(os.fspath(given), reading)
-
-
-def portable_reading(reading: Reading) -> dict[str, Any]:
-    """The same options, checked and complete, in plain values that a worker can be sent."""
-    options = Options.of(reading)
-    if options.where is not None and conditions_of(options.where, "where") is None:
-        raise InputError("In a survey, where must be conditions, such as 'quality=good'.")
-    intervals = options.intervals
-    if isinstance(intervals, Mapping) and isinstance(intervals.get("events"), str):
-        window = span_seconds(intervals.get("window"), "The window of intervals")
-        intervals = {**intervals, "window": list(window)}
-    elif not isinstance(intervals, str | None):
-        intervals = as_periods(intervals, None).tolist()
-    return vars(options) | {"intervals": intervals}

@@ -9,6 +9,7 @@ import numpy as np
 
 from neo_lv._core.arrays import Bools, Floats, Ints
 from neo_lv._core.trains import cleaning, periods
+from neo_lv._core.trains.absences import absent_trials
 from neo_lv._core.trains.cleaning import Train
 from neo_lv._errors import InputError, NoColumnError, NoUnitsError
 from neo_lv._plumbing import limits
@@ -19,6 +20,7 @@ from neo_lv._sources.options import Options
 from neo_lv._sources.source import Piece, Source, check_spikes
 from neo_lv._sources.stale_columns import warn_if_stale
 from neo_lv._sources.timing.intervals import describe_periods
+from neo_lv._sources.timing.schedule import ALWAYS, Schedule
 from neo_lv._tables.choosing import columns_of, described
 from neo_lv._tables.grouping import all_given
 from neo_lv._tables.matching import Keys, Matched, is_labelled
@@ -64,7 +66,7 @@ class Recording:
     source: Source
     options: Options
     rows: Ints  # Of the source's units, those that it holds.
-    intervals: Floats  # As the user gave them, not yet merged.
+    intervals: Schedule = ALWAYS
     _checked_columns: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
@@ -87,7 +89,7 @@ class Recording:
         used = [*columns, *columns_of(options.where, "where")]
         rules = dict.fromkeys(rule for name in used for rule in self.source.electrode_rules(name))
         return vars(options) | {
-            "intervals": describe_periods(options.intervals, self.intervals),
+            "intervals": describe_periods(options.intervals, self.intervals.sets),
             "where": described(options.where),
             **({"electrode_rule": ", ".join(rules)} if rules else {}),
         }
@@ -148,11 +150,11 @@ class Recording:
         visited = (unit for done in threaded_map(work, self._batches()) for unit in done)
         units = list(tracked(visited, len(self), "units"))
         flags = [flags for _, flags in units]
-        watch.warn(self.ids, flags, is_restricted=self.intervals is not periods.ALWAYS)
+        watch.warn(self.ids, flags, is_restricted=self.intervals is not ALWAYS)
         return step.assemble([found for found, _ in units], flags)
 
     def _by_shortcut(self, step: Step, batch: list[tuple[int, Sequence[Piece]]]) -> dict[int, Any]:
-        if not step.shortcut or self.intervals is not periods.ALWAYS or self.options.min_interval:
+        if not step.shortcut or self.intervals is not ALWAYS or self.options.min_interval:
             return {}
         plain = {row: own[0] for row, own in batch if len(own) == 1 and _is_plain(own[0])}
         if not plain:
@@ -166,32 +168,36 @@ class Recording:
         """One unit, without warnings."""
         return self._train(row, next(self.source.units(self.rows[row : row + 1])))
 
-    @cached_property
-    def _wanted(self) -> Floats:
-        return self.intervals if self.intervals is periods.ALWAYS else periods.union(self.intervals)
-
     def _train(self, row: int, pieces: Sequence[Piece]) -> Train:
         try:
-            return cleaning.screened(self._merged(pieces))
+            return cleaning.screened(self._merged(row, pieces))
         except InputError as error:
             raise InputError(f"{self.name}, unit {self.ids[row]}: {error}") from None
 
-    def _merged(self, pieces: Sequence[Piece]) -> Train:
-        if len(pieces) == 1 and (piece := pieces[0]).splits is not None:
-            if self.intervals is periods.ALWAYS and not self.options.min_interval:
-                times = np.multiply(piece.times, piece.scale, dtype=np.float64)
-                train = cleaning.tidy_trials(times, piece.splits, piece.observed)
-                if train is not None and not cleaning.is_too_coarse(piece.times):
-                    return train
-            pieces = piece.segments()
-        return cleaning.merged([self._clean(piece, len(pieces) == 1) for piece in pieces])
+    def _merged(self, row: int, pieces: Sequence[Piece]) -> Train:
+        if len(pieces) == 1 and pieces[0].splits is not None:
+            piece = _without_absences(pieces[0])
+            train = self._tidy_trials(piece) or self._merged(row, piece.segments())
+            return train._replace(flags=train.flags | piece.flags)
+        cleaned = [
+            self._clean(piece, self.intervals.merged(self.rows[row], k), len(pieces) == 1)
+            for k, piece in enumerate(pieces)
+        ]
+        return cleaning.merged(cleaned)
 
-    def _clean(self, piece: Piece, is_whole: bool) -> Train:
+    def _tidy_trials(self, piece: Piece) -> Train | None:
+        is_as_given = self.intervals is ALWAYS and not self.options.min_interval
+        if piece.splits is None or not is_as_given or cleaning.is_too_coarse(piece.times):
+            return None
+        times = np.multiply(piece.times, piece.scale, dtype=np.float64)
+        return cleaning.tidy_trials(times, piece.splits, piece.observed)
+
+    def _clean(self, piece: Piece, wanted: Floats, is_whole: bool) -> Train:
         times = np.ascontiguousarray(piece.times, np.float64)
         # A read-only array would make Numba compile everything a second time.
         if piece.scale != 1 or not (times.flags.writeable and times.flags.aligned):
             times = times * piece.scale
-        wanted = periods.intersection(self._wanted, piece.valid)
+        wanted = periods.intersection(wanted, piece.valid)
         train = cleaning.clean(
             times,
             piece.observed,
@@ -200,9 +206,9 @@ class Recording:
             self.options.min_interval,
             is_whole,
         )
-        flags = (
-            piece.flags | {"coarse_float32"} if cleaning.is_too_coarse(piece.times) else piece.flags
-        )
+        flags = piece.flags
+        if cleaning.is_too_coarse(piece.times):
+            flags |= {"coarse_float32"}
         return train._replace(flags=train.flags | flags) if flags else train
 
     def _batches(self) -> Iterator[list[tuple[int, Sequence[Piece]]]]:
@@ -219,6 +225,17 @@ class Recording:
                 batch, n_spikes = [], 0
         if batch:
             yield batch
+
+
+def _without_absences(trials: Piece) -> Piece:
+    """A trial in which the unit was not recorded was observed for no time at all."""
+    assert trials.splits is not None
+    is_absent = absent_trials(np.diff(trials.splits))
+    if not is_absent.any():
+        return trials
+    starts = np.nan_to_num(trials.observed[:, :1], neginf=0)
+    observed = np.where(is_absent[:, None], starts, trials.observed)
+    return trials._replace(observed=observed, flags=trials.flags | {"absent_trials"})
 
 
 def _is_plain(piece: Piece) -> bool:

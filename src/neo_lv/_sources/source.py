@@ -74,6 +74,7 @@ class Source(ABC):
     has_tables: ClassVar[bool] = False  # Whether `table=` means anything.
     holds_bins: ClassVar[bool] = True  # Whether a stored column may have many values for a unit.
     table_name: str | None = None
+    segments: Sequence[Any] = ()  # Neo's, with their events and annotations: one for each piece.
     root: Node | None = None  # Of the NWB file, for sources that have one.
     columns_are_files = False  # If so, names that differ only by case may be one file.
     has_plain_seconds = False  # Whether we merely assume that its numbers are seconds.

@@ -15,6 +15,7 @@ from neo_lv._plumbing.compiled import kernel
 from neo_lv._plumbing.quantity import has_units, numbers, seconds
 from neo_lv._sources.labels import Labels, flat, labels_of, warn_of_twins
 from neo_lv._sources.source import Waveform
+from neo_lv._tables.matching import in_order_of
 
 # By name, what gives a value for each unit. Most are never asked for.
 Facts = Mapping[str, Callable[[], np.ndarray]]
@@ -70,6 +71,8 @@ def from_spikes(
     >>> neo_lv.measure(source)["lv"].round(2).to_dict()
     {'a': 0.0, 'b': 0.75}
     """
+    units = in_order_of(times, units, "spike", "units")
+    trials = in_order_of(times, trials, "spike", "trials")
     scale = None
     if has_units(times):  # The limits are then seconds, or quantities themselves.
         times, scale = seconds(times, "times"), 1.0

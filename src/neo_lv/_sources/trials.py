@@ -8,15 +8,14 @@ import numpy as np
 
 from neo_lv._core.arrays import Bools, Floats, Ints
 from neo_lv._core.time import alignment
+from neo_lv._core.trains import cleaning
 from neo_lv._core.trains.cleaning import Train
 from neo_lv._errors import InputError, warn
-from neo_lv._nwb.tables import Table
 from neo_lv._plumbing import limits
 from neo_lv._sources.recording import Recording, Step, each
 from neo_lv._sources.source import is_a
-from neo_lv._sources.timing.events import find_events
-from neo_lv._tables.choosing import as_mask
-from neo_lv._tables.matching import Keys, is_labelled, keys_of
+from neo_lv._sources.timing.schedule import NEVER
+from neo_lv._tables.matching import Keys
 
 T = TypeVar("T")
 
@@ -28,25 +27,34 @@ class Trials:
     chosen: Ints
     is_cut: bool
     keys: Keys
-    table: Table | None = None
+    column: Callable[[str], np.ndarray] | None = None  # Gives a value for every trial, by name.
     label: str | None = None
+    of_units: dict[int, Floats] | None = None  # By source row, where each unit has its own events.
 
     @property
     def events(self) -> Floats:
-        return self.zeros[self.chosen]
+        if self.of_units is None:
+            return self.zeros[self.chosen]
+        own = [self._events_of(row)[self._has_events(row)] for row in range(len(self.recording))]
+        return np.unique(np.concatenate(own))
 
-    def of_units(self, mask: Bools) -> "Trials":
+    def only_units(self, mask: Bools) -> "Trials":
         return replace(self, recording=self.recording.only(mask))
 
     def values(self, given: Any, what: str) -> np.ndarray:
         """A value for every trial, from a column of their table or from the user."""
+        if self.of_units and len({len(own) for own in self.of_units.values() if len(own)}) > 1:
+            raise InputError(
+                f"The units have different numbers of events, so {what} cannot be matched to them. "
+                "Pass only the events that you want, in a call for each condition."
+            )
         if isinstance(given, str):
-            if self.table is None:
+            if self.column is None:
                 raise InputError(
-                    f"{what}={given!r} names a column, and the events come from no NWB table. "
-                    "Pass one value per trial."
+                    f"{what}={given!r} names a column, and the events come from no NWB table, "
+                    "file or Neo object. Pass one value per trial."
                 )
-            given = self.table.column(given)
+            given = self.column(given)
         elif is_a(given, "hdmf.common", "VectorData"):
             given = given[:]
         is_shuffled = hasattr(given, "reindex") and not given.index.is_monotonic_increasing
@@ -71,16 +79,41 @@ class Trials:
         }
 
     def description(self) -> dict[str, Any]:
-        """`events` is None for cut trials, and `trials` if all are used."""
-        return {
-            "events": None if self.is_cut else self.label or "given times",
+        """`events` is None for cut trials that keep their zero, and `trials` if all are used."""
+        described = {
+            "events": self.label or (None if self.is_cut else "given times"),
             "trials": None if len(self.chosen) == len(self.zeros) else self.chosen.tolist(),
         }
+        if self.of_units or (self.is_cut and self.label):
+            described["events_differ_by"] = "unit" if self.of_units else "segment"
+        return described
 
     def align(self, row: int, train: Train, bins: alignment.Bins) -> alignment.Aligned:
+        """In the chosen trials; where units have their own events, in those that this one has."""
         if self.is_cut:
             return alignment.align_cut([train.parts[i] for i in self.chosen], self.events, bins)
-        return alignment.align(self._on_one_clock(row, train), self.events, bins)
+        events = self._events_of(row)[self._has_events(row)]
+        if not len(events):  # One trial that was never observed gives NaN throughout.
+            events, train = np.zeros(1), cleaning.restricted(train, NEVER)
+        return alignment.align(self._on_one_clock(row, train), events, bins)
+
+    def in_all_trials(self, row: int, cells: Any) -> np.ndarray:
+        """Trials x bins of one unit, with zeros for the chosen trials that it has no event for."""
+        has_event = self._has_events(row)
+        if has_event.all():
+            return cells
+        whole = np.zeros((len(has_event), *cells.shape[1:]), cells.dtype)
+        whole[has_event] = cells[: has_event.sum()]
+        return whole
+
+    def _events_of(self, row: int) -> Floats:
+        if self.of_units is None:
+            return self.zeros[self.chosen]
+        own = self.of_units[self.recording.rows[row]]
+        return np.r_[own, np.full(len(self.zeros) - len(own), np.nan)][self.chosen]
+
+    def _has_events(self, row: int) -> Bools:
+        return ~np.isnan(self._events_of(row))
 
     def step(
         self, bins: alignment.Bins, function: Callable[[int, alignment.Aligned], T]
@@ -97,8 +130,8 @@ class Trials:
             aligned = self.align(row, train, bins)
             if len(train.times):
                 extents[row] = aligned.extent
-                reached[aligned.reaches_recording()] = True
-                assumed[aligned.seen.any(axis=1)] = True
+                reached[self.in_all_trials(row, aligned.reaches_recording())] = True
+                assumed[self.in_all_trials(row, aligned.seen.any(axis=1))] = True
             return function(row, aligned)
 
         def checked(results: list[T]) -> list[T]:
@@ -128,14 +161,21 @@ class Trials:
     def _check_scale(self, bins: alignment.Bins, recorded: float) -> None:
         """Slips that give numbers all the same. `recorded` is from the first spike to the last."""
         window, name = bins.stops[-1] - bins.starts[0], self.recording.name
-        spacing = np.median(np.diff(np.sort(self.events))) if len(self.chosen) > 2 else np.inf
+        spacing = (
+            np.median(np.diff(np.sort(self.zeros[self.chosen]))) if len(self.chosen) > 2 else np.inf
+        )
         trial = recorded if self.is_cut else min(spacing or np.inf, recorded)
         if window >= 50 and window > 20 * trial:
             warn(
                 f"{name}: the window is {window:g} s long, and the trials about {trial:.2g} s. "
                 "Plain numbers are seconds: for milliseconds, divide window and bin_size by 1000."
             )
-        if self.is_cut and not self.events.any() and recorded > max(60, 30 * window):
+        if (
+            self.is_cut
+            and not self.label
+            and not self.events.any()
+            and recorded > max(60, 30 * window)
+        ):
             warn(
                 f"{name}: without events= these trains are taken for the trials of one unit, but "
                 f"they last {recorded:.0f} s and look like units. If so, give events=."
@@ -148,53 +188,8 @@ class Trials:
         if (observed[1:, 0] < observed[:-1, 1] - 1e-9).any():
             raise InputError(
                 f"{self.recording.name}, unit {self.recording.ids[row]}: its segments overlap in "
-                "time, so an event could lie in several. Leave out events= to take the segments "
-                "as trials, or pass one segment."
+                "time, so an event could lie in several. Name the Event that each segment has, as "
+                "events='cue'; give one time for each segment; or leave out events= to take the "
+                "segments as they are."
             )
         return train._replace(observed=observed)
-
-
-def find_trials(
-    recording: Recording, events: Any, choice: Any = None, relative_to: str | None = None
-) -> Trials:
-    if events is None and relative_to is None:
-        recording, zeros = recording.as_trials()
-        table = label = None
-        keys = keys_of(zeros, "trial")
-    else:
-        zeros, keys, table, label = find_events(events, recording.source.root, relative_to)
-    trials = Trials(recording, zeros, np.arange(len(zeros)), events is None, keys, table, label)
-    chosen = trials.chosen if choice is None else _choose(trials, choice)
-    known = np.isfinite(zeros[chosen])
-    if not known.any():
-        raise InputError(
-            f"{recording.name}: no trial is left, as {len(chosen)} were chosen and none has an "
-            "event time that is not NaN. Choose other events or trials."
-        )
-    if not known.all():
-        warn(
-            f"{recording.name}: {np.sum(~known)} of {len(chosen)} events are NaN and were skipped."
-        )
-    return replace(trials, chosen=chosen[known])
-
-
-def _choose(trials: Trials, choice: Any) -> Ints:
-    everything = np.arange(len(trials.zeros))
-    if isinstance(choice, slice):
-        return everything[choice]
-    if isinstance(choice, str):
-        marks = trials.values(choice, "trials")
-        if not np.isin(marks, (0, 1)).all():
-            raise InputError(f"trials={choice!r} must name a column of true and false.")
-        return everything[marks.astype(bool)]
-    picks = np.asarray(choice)
-    if picks.dtype == bool or (is_labelled(choice) and picks.dtype == object):
-        return everything[as_mask(trials.values(choice, "trials"), "trials")]
-    if picks.size and (picks.dtype.kind not in "iu" or not np.isin(picks, everything).all()):
-        raise InputError(
-            f"trials must be a mask, or row numbers from 0 to {len(everything) - 1}; "
-            f"got {choice!r:.80}."
-        )
-    if len(np.unique(picks)) < picks.size:
-        raise InputError("trials names a row twice. For a mask, pass True and False, not 1 and 0.")
-    return np.sort(picks.ravel().astype(np.int64))

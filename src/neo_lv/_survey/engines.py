@@ -29,6 +29,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _RESUME = "Then run the survey again: it keeps what was measured."
 
 Outcomes = Iterator[tuple[Entry, Outcome]]
+JobOf = Callable[[Entry], dict[str, Any]]
 
 
 def check_executor(executor: Any) -> None:
@@ -39,12 +40,12 @@ def check_executor(executor: Any) -> None:
         )
 
 
-def run(entries: list[Entry], job: dict[str, Any], executor: Any, jobs: int) -> Outcomes:
+def run(entries: list[Entry], job_of: JobOf, executor: Any, jobs: int) -> Outcomes:
     """The outcome of each entry, as it comes in."""
     if not entries:
         return
     if executor is None:
-        yield from _run_locally(entries, job, min(jobs, len(entries)))
+        yield from _run_locally(entries, job_of, min(jobs, len(entries)))
         return
     with ExitStack() as stack:
         if isinstance(executor, str):
@@ -52,14 +53,14 @@ def run(entries: list[Entry], job: dict[str, Any], executor: Any, jobs: int) -> 
         if hasattr(executor, "get_executor"):
             executor = executor.get_executor(pure=False)
         if type(executor).__module__.startswith("distributed."):
-            yield from _run_on_dask(executor, entries, job)
+            yield from _run_on_dask(executor, entries, job_of)
             return
-        submit = partial(_submit, executor, job)
+        submit = partial(_submit, executor, job_of)
         for entry, future in _completed(submit, iter(entries), _MOST_PENDING):
             yield entry, _outcome(entry, future)
 
 
-def _run_locally(entries: list[Entry], job: dict[str, Any], jobs: int) -> Outcomes:
+def _run_locally(entries: list[Entry], job_of: JobOf, jobs: int) -> Outcomes:
     """A file that crashes its process takes the pool along. Its companions get a try alone."""
     import loky  # Unlike the standard pool, it needs no `if __name__` guard in the user's script.
 
@@ -69,7 +70,7 @@ def _run_locally(entries: list[Entry], job: dict[str, Any], jobs: int) -> Outcom
         suspects: list[Entry] = []
         pool = loky.ProcessPoolExecutor(jobs, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
         try:
-            submit = partial(_submit, pool, job)
+            submit = partial(_submit, pool, job_of)
             for entry, future in _completed(submit, waiting, 2 * jobs, lambda: bool(suspects)):  # noqa: B023
                 n_left -= 1
                 if isinstance(future.exception(), BrokenExecutor) and len(entries) > 1:
@@ -81,10 +82,10 @@ def _run_locally(entries: list[Entry], job: dict[str, Any], jobs: int) -> Outcom
             raise
         pool.shutdown()
         for entry in suspects:
-            yield from _run_locally([entry], job, 1)
+            yield from _run_locally([entry], job_of, 1)
 
 
-def _run_on_dask(executor: Executor, entries: list[Entry], job: dict[str, Any]) -> Outcomes:
+def _run_on_dask(executor: Executor, entries: list[Entry], job_of: JobOf) -> Outcomes:
     """A task raises nothing, so all but the death of its workers is a fault of the cluster."""
     from distributed import KilledWorker
 
@@ -106,7 +107,7 @@ def _run_on_dask(executor: Executor, entries: list[Entry], job: dict[str, Any]) 
         return work()
 
     def submit(entry: Entry) -> Future:
-        task = pickle.dumps(partial(survey_file, entry.location, entry.name, job))
+        task = pickle.dumps(partial(survey_file, entry.location, entry.name, job_of(entry)))
         path = None if is_remote(entry.location) else entry.location
         try:
             return executor.submit(neo_lv_survey, task, __version__, path)
@@ -161,9 +162,9 @@ def _completed(
             future.cancel()
 
 
-def _submit(executor: Executor, job: dict[str, Any], entry: Entry) -> Future:
+def _submit(executor: Executor, job_of: JobOf, entry: Entry) -> Future:
     try:
-        return executor.submit(survey_file, entry.location, entry.name, job)
+        return executor.submit(survey_file, entry.location, entry.name, job_of(entry))
     except RuntimeError as error:  # It is broken, or was shut down.
         future: Future = Future()
         future.set_exception(error)

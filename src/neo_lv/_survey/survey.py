@@ -3,78 +3,66 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
 from neo_lv._analysis.measures.measure import measure_settings
-from neo_lv._analysis.results import Shown
-from neo_lv._analysis.types.classify import TYPE_COLUMNS, classify, with_lv
+from neo_lv._analysis.types.classify import classify, with_lv
 from neo_lv._core.types.firing_types import Model, model_rule
 from neo_lv._disk import guard
-from neo_lv._errors import InputError, NeoLVError, check_count, counted, warn
+from neo_lv._errors import InputError, check_count, collected_warnings, counted, warn
 from neo_lv._plumbing.parallel import n_cores
-from neo_lv._plumbing.progress import tracked
-from neo_lv._remote.names import is_remote
-from neo_lv._sources.opening import portable_reading
+from neo_lv._report import answers
+from neo_lv._sources.files.sheet import read_facts
 from neo_lv._sources.options import Reading
-from neo_lv._sources.stale_columns import OUR_COLUMNS
-from neo_lv._sources.timing.intervals import describe_periods
 from neo_lv._stamps import check_prefix
-from neo_lv._storing.annotate import rows_for_all, store_rows
-from neo_lv._survey import engines, outputs
+from neo_lv._storing.annotate import store_rows
+from neo_lv._storing.encoding import course_name
+from neo_lv._survey import engines, outputs, pooling, running
 from neo_lv._survey.cache import Cache
+from neo_lv._survey.job import (
+    COUNTS,
+    Job,
+    JobOfEachFile,
+    columns_to_read,
+    our_columns,
+    portable_align,
+    portable_conditions,
+    portable_reading,
+    sheets_in,
+)
 from neo_lv._survey.listing import Entry, list_files
-from neo_lv._survey.task import FACTS, Outcome, failure
+from neo_lv._survey.packing import unpacked_changes, unpacked_course
+from neo_lv._survey.result import Survey
+from neo_lv._survey.session_names import labels_of_files
+from neo_lv._survey.task import CHANGES, Outcome
+from neo_lv._survey.write_back import reads_our_columns, write_back
 from neo_lv._tables.choosing import columns_of
-from neo_lv._tables.grouping import one_column
-from neo_lv._types import Time
+from neo_lv._tables.matching import plain
+from neo_lv._types import Conditions, Time
 from neo_lv._version import __version__
-
-_FACTS = ("file", "asset", "version", "subject", "species", "location", "unit_id", "table")
-_COUNTS = ("n_isi", "n_pairs", "isi_flags")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Survey(Shown):
-    """What `survey` found. The same is in its output folder."""
-
-    units: pd.DataFrame
-    """One row per unit, with the pooled mixture and the cutoffs in ``.attrs["typing"]``."""
-    failures: pd.DataFrame
-    """``file``, ``status`` and ``reason``. The status is ``failed``, or ``skipped`` if no units."""
-    n_resumed: int
-    """The files whose outcome came from an earlier run."""
-    output: Path
-
-    def _glance(self) -> pd.DataFrame:
-        return self.units[["file", "unit_id", "subject", "location", "lv", "firing_type"]]
-
-    def __repr__(self) -> str:
-        failed = (self.failures["status"] == "failed").sum()
-        n_files = self.units["file"].nunique()
-        return (
-            f"Survey({counted(len(self.units), 'unit')} of {counted(n_files, 'file')}; "
-            f"{failed} failed, {len(self.failures) - failed} skipped)"
-        )
 
 
 def survey(
-    sources: Any,
+    sources: str | os.PathLike | Iterable[str | os.PathLike],
     *,
     output: str | os.PathLike,
-    executor: Any = None,
+    executor: Executor | str | None = None,
     jobs: int | None = None,
     measures: str | Iterable[str] | None = None,
     columns: str | Iterable[str] = (),
     model: Model = None,
     by: str | None = None,
     fit_on: str | Sequence[str] | None = None,
+    facts: pd.DataFrame | str | os.PathLike | None = None,
+    align: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    conditions: Conditions | None = None,
+    baseline: str | float | None = None,
     write: bool = False,
     prefix: str = "",
     overwrite: bool = False,
@@ -82,7 +70,7 @@ def survey(
     R: Time = 0.005,
     **reading: Unpack[Reading],
 ) -> Survey:
-    """Measure every unit of many files, and type them all by one mixture.
+    """Measure every unit of many files, type them all by one mixture, and compare their groups.
 
     Remote files are read by range, without their raw data. A bad file is recorded and the rest
     go on. Run again with the same `output`, a survey redoes only the files that failed or
@@ -95,16 +83,53 @@ def survey(
         ``"DANDI:000006/draft/sub-x/"``, or a link to the archive.
     output
         A folder for ``units.parquet``, ``units.csv``, ``failures.csv``, ``model.json``,
-        ``typing.json`` and ``report.html``.
+        ``typing.json`` and ``report.html``; and if asked for, ``time_course.parquet`` and
+        ``changes.csv``.
     executor
-        Any `concurrent.futures.Executor`, a Dask ``Client``, or a Dask scheduler's address.
+        Any `concurrent.futures.Executor`, a Dask ``Client``, or a Dask scheduler's address. By
+        default local processes.
     jobs
         Without an executor, the number of local processes; by default one per core.
-    by, fit_on
-        As in `classify`, by ``"location"``, ``"species"``, ``"file"``, or any column of the units.
+    measures, columns, ddof, R
+        As in `measure`. LV and the firing rate are always among the measures.
+    model, fit_on
+        As in `classify`. `fit_on` must be conditions, such as ``"quality=good"``.
+    by
+        The groups to compare, each typed on its own: ``"location"``, ``"species"``, ``"file"``, or
+        a column of the units or of `facts`. By default all are typed together, and locations are
+        compared.
+    facts
+        A lab's own sheet, as in `combine`. Its ``session`` is the end of each file's path, with or
+        without the suffix. By default there is none.
+    align
+        The options of `time_resolved`, or a list of such, to run on each file. By default none.
+    conditions
+        As in `changes`, to run on each file. By default none. Here, and in `align` and
+        `intervals`, a table or text file with a column ``session`` gives each file its own rows.
+    baseline
+        The condition that the others are set against. By default the first of the first file.
     write
-        Store the measures and the pooled types in the local files, as `annotate` would, with
-        `prefix` and `overwrite`. The other arguments are those of `measure` and `classify`.
+        Store the measures and the pooled types in the local files, as `annotate` would. By default
+        they are only read.
+    prefix, overwrite
+        For `write`, as in `annotate`.
+    **reading
+        How to read each file, as in `measure`. `where` must be conditions.
+
+    Returns
+    -------
+    Survey
+        The units, the comparison, and the files that failed. A file that lacks the events or the
+        conditions keeps its units, and a warning names it.
+
+    Examples
+    --------
+    >>> import tempfile, neo_lv
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = neo_lv.simulate.example_file(f"{folder}/day1.nwb")
+    ...     found = survey(file, output=f"{folder}/survey", jobs=1)
+    >>> found.units["session"].nunique(), len(found.failures)
+    (1, 0)
     """
     engines.check_executor(executor)
     if jobs is not None:
@@ -116,153 +141,117 @@ def survey(
     check_prefix(prefix)
     if not isinstance(by, str | None) or (fit_on is not None and not columns_of(fit_on, "fit_on")):
         raise InputError("In a survey, by must be the name of a column, and fit_on conditions.")
-    used = [*([] if by is None else [by]), *columns_of(fit_on, "fit_on")]
+    if baseline is not None and conditions is None:
+        raise InputError("baseline names one of the conditions. Give conditions= too.")
+
     stored = with_lv(measures)
-    job = _job(
-        stored, [columns] if isinstance(columns, str) else list(columns), used, ddof, R, reading
-    )
-    folder = Path(output)
-    outputs.check_folder(folder)
-    entries, unlisted = list_files(sources)
-    if not entries:
-        raise InputError(
-            " ".join(reason for _, reason in unlisted) or "There are no sources to survey."
-        )
-
-    with guard.writing(folder):
-        cache = Cache(folder, job)
-    fingerprints, outcomes = _resume(entries, cache)
-    n_resumed = sum(outcome["status"] != "failed" for outcome in outcomes.values())
-    waiting = [entry for entry in entries if entry not in outcomes]
-    for entry, outcome in tracked(
-        engines.run(waiting, job, executor, jobs or n_cores()), len(waiting), "files"
-    ):
-        cache.put(entry, fingerprints[entry], outcome)
-        outcomes[entry] = _compact(outcome)
-
-    done = [entry for entry in entries if outcomes[entry]["status"] == "done"]
-    if not done and job["reading"]["where"]:
-        raise InputError(f"No file has a unit to survey. {outcomes[entries[0]]['reason']}")
-    units = classify(_pool(done, outcomes, job), model=model, by=by, fit_on=fit_on)
-    notes = [note for entry in done for note in outcomes[entry]["notes"]]
-    if write:
-        store = partial(store_rows, measures=stored, prefix=prefix, overwrite=overwrite)
-        outcomes |= _write_back(units, done, fingerprints, cache, store, _reads_our_columns(job))
-    failures = pd.DataFrame(
-        [(name, "failed", reason) for name, reason in unlisted]
-        + [
-            (e.name, o["status"], o["reason"])
-            for e in entries
-            if (o := outcomes[e])["status"] != "done"
-        ],
-        columns=["file", "status", "reason"],
-    )
-    outputs.write_outputs(folder, units, failures, notes)
-    if notes:
-        warn(f"report.html lists {counted(len(notes), 'warning')}. The first: {notes[0]}")
-    return Survey(units, failures, n_resumed, folder)
-
-
-def _job(
-    measures: list[str], carried: list[str], used: list[str], ddof: int, R: Time, reading: Reading
-) -> dict[str, Any]:
-    """All that decides a file's outcome, in plain values."""
-    if not all(isinstance(name, str) for name in carried):
-        raise InputError("In a survey, columns must be names of columns.")
-    names = list(dict.fromkeys([*measures, "firing_rate"]))
-    ours = {*_FACTS, *names, *_COUNTS, *TYPE_COLUMNS}
-    columns = {name: name for name in used if name not in ours}
-    columns |= {f"source_{n}" if n in ours else n: n for n in carried if n not in _FACTS}
-    return {
+    measured = list(dict.fromkeys([*stored, "firing_rate"]))
+    sheet = None if facts is None else _facts_beside(read_facts(facts), measured)
+    in_sheet = set() if sheet is None else set(sheet)
+    used = [*([] if by is None else [by]), *columns_of(fit_on, "fit_on")]
+    carried = [columns] if isinstance(columns, str) else list(columns)
+    job: Job = columns_to_read(measured, carried, [x for x in used if x not in in_sheet]) | {
         "version": __version__,
-        "measures": names,
-        "columns": dict(sorted(columns.items())),
-        "asked": sorted({*carried, *used} & set(FACTS)),
         "settings": measure_settings(ddof, R)._asdict(),
         "reading": portable_reading(reading),
+        "align": portable_align(align),
+        "conditions": portable_conditions(conditions),
+        "baseline": plain(baseline),
+    }
+    folder = Path(output)
+    outputs.check_folder(folder, job)
+    entries, unlisted = _recordings(sources, [facts, *(own.name for own in sheets_in(job))])
+    files = [entry.name for entry in entries]
+    job_of = JobOfEachFile(job, files)
+    sheet = None if sheet is None else _by_file(sheet, files)
+
+    with guard.writing(folder):
+        cache = Cache(folder, job_of)
+    outcomes, fingerprints, n_resumed = running.run(
+        entries, job_of, cache, executor, jobs or n_cores()
+    )
+    done = {entry: outcomes[entry] for entry in entries if outcomes[entry]["status"] == "done"}
+    if not done and job["reading"]["where"]:
+        raise InputError(f"No file has a unit to survey. {outcomes[entries[0]]['reason']}")
+    notes = [note for outcome in done.values() for note in outcome["notes"]]
+    units = classify(pooling.pooled_units(done, job, sheet), model=model, by=by, fit_on=fit_on)
+    with collected_warnings() as of_the_study:
+        study = _study(units, done, job, notes)
+    notes = list(dict.fromkeys([*of_the_study, *notes]))
+
+    units = units.reset_index(drop=True)
+    if write:
+        store = partial(store_rows, measures=stored, prefix=prefix, overwrite=overwrite)
+        outcomes |= write_back(units, [*done], fingerprints, cache, store, reads_our_columns(job))
+    found = Survey(units, _failures(entries, outcomes, unlisted), n_resumed, folder, **study)
+    outputs.write_outputs(found, notes)
+    if notes:
+        warn(f"report.html lists {counted(len(notes), 'warning')}. The first: {notes[0]}")
+    return found
+
+
+def _facts_beside(facts: pd.DataFrame, measured: list[str]) -> pd.DataFrame:
+    """A sheet may say what a file's subject is, but not replace what we measured."""
+    taken = our_columns(measured) - {"subject", "species", "location", "unit_id"}
+    return facts.rename(columns={name: f"source_{name}" for name in taken})
+
+
+def _by_file(facts: pd.DataFrame, files: list[str]) -> pd.DataFrame:
+    labels = labels_of_files(facts["session"], files, "facts")
+    file_of = {label: file for file, label in labels.items()}
+    return facts.assign(session=[file_of.get(label, label) for label in facts["session"]])
+
+
+def _recordings(sources: Any, sheets: list[Any]) -> tuple[list[Entry], list[tuple[str, str]]]:
+    """The sheets may lie in the folder that is surveyed, and hold no spikes."""
+    paths = [own for own in sheets if isinstance(own, str | os.PathLike)]
+    others = {os.path.realpath(os.path.expanduser(path)) for path in paths}
+    entries, unlisted = list_files(sources)
+    entries = [entry for entry in entries if entry.location not in others]
+    if not entries:
+        reasons = " ".join(reason for _, reason in unlisted)
+        raise InputError(reasons or "There are no sources to survey.")
+    return entries, unlisted
+
+
+def _study(
+    units: pd.DataFrame, done: dict[Entry, Outcome], job: Job, notes: list[str]
+) -> dict[str, Any]:
+    """What is found across the files, as fields of the `Survey`."""
+    by = units.attrs["by"] or "location"
+    units = units.assign(subject=pooling.animals(units))
+    numbers = {*job["measures"], *COUNTS, "firing_type_confidence"} - {by}
+    facts = units.drop(columns=list(numbers))
+    facts.attrs = {}
+
+    def required(name: str, unpack: Any) -> Any:
+        found = pooling.joined(done, name, unpack, facts)
+        if found is None and done:
+            why = next((note for note in notes if "is left out of the" in note), "")
+            raise InputError(f"No file has what align or conditions name. {why}")
+        return found
+
+    names = [course_name(own["measure"], own["method"]) for own in job["align"]]
+    courses = {name: required(name, unpacked_course) for name in names if done}
+    changes = None if job["conditions"] is None else required(CHANGES, unpacked_changes)
+    of_groups = answers.of_groups(units, by)
+    return {
+        "comparison": of_groups.comparison,
+        "time_course": courses if len(courses) > 1 else next(iter(courses.values()), None),
+        "changes": changes,
+        "_answers": [
+            of_groups,
+            *([] if changes is None else [answers.of_changes(changes, by)]),
+            *(answers.of_course(course, by) for course in courses.values()),
+        ],
     }
 
 
-def _resume(entries: list[Entry], cache: Cache) -> tuple[dict[Entry, Any], dict[Entry, Outcome]]:
-    fingerprints, outcomes = {}, {}
-    for entry in tracked(entries, len(entries), "files checked"):
-        try:
-            fingerprints[entry] = entry.fingerprint()
-        except (NeoLVError, OSError) as error:
-            outcomes[entry] = failure(str(error))
-            continue
-        if outcome := cache.get(entry, fingerprints[entry]):
-            outcomes[entry] = _compact(outcome)
-    return fingerprints, outcomes
-
-
-def _compact(outcome: Outcome) -> Outcome:
-    """Arrays take a quarter of the memory of lists, and equal words are kept once."""
-    for name, values in outcome.get("columns", {}).items():
-        is_numeric = set(map(type, values)) in ({float}, {int}, {bool})
-        shared: dict[Any, Any] = {}
-        cells = values if is_numeric else [shared.setdefault(v, v) for v in values]
-        outcome["columns"][name] = np.array(cells, None if is_numeric else object)
-    return outcome
-
-
-def _pool(done: list[Entry], outcomes: dict[Entry, Outcome], job: dict[str, Any]) -> pd.DataFrame:
-    parts = [outcomes[entry].pop("columns") for entry in done]
-    sizes = [len(part["unit_id"]) for part in parts]
-    columns = {
-        name: np.repeat(np.array([getattr(entry, field) for entry in done], object), sizes)
-        for name, field in (("file", "name"), ("asset", "asset"), ("version", "version"))
-    }
-    for name in (*_FACTS[3:], *job["measures"], *_COUNTS, *job["columns"]):
-        values = one_column([part.pop(name) for part in parts])
-        if parts and name in job["columns"] and pd.isna(values).all():
-            notes = [note for note in outcomes[done[0]]["notes"] if job["columns"][name] in note]
-            raise InputError(
-                f"No file has a column {job['columns'][name]!r}. {' '.join(notes[:1])}"
-            )
-        columns[name] = values
-    units = pd.DataFrame(columns)
-    intervals = job["reading"]["intervals"]
-    units.attrs = {**job["settings"], **job["reading"], "neo_lv_version": __version__}
-    units.attrs["intervals"] = describe_periods(intervals, intervals)
-    rules = {table["electrode_rule"] for entry in done for table in outcomes[entry]["tables"]}
-    if rules - {None}:
-        units.attrs["electrode_rule"] = "; ".join(sorted(rules - {None}))
-    return units
-
-
-def _reads_our_columns(job: dict[str, Any]) -> bool:
-    """If so, what a survey writes changes what the next one finds."""
-    names = [*job["columns"].values(), *columns_of(job["reading"]["where"], "where")]
-    return any(name.endswith(OUR_COLUMNS) for name in names)
-
-
-def _write_back(
-    units: pd.DataFrame,
-    done: list[Entry],
-    fingerprints: dict[Entry, Any],
-    cache: Cache,
-    store: Callable[[str, str | None, Any], None],
-    changes_outcomes: bool,
-) -> dict[Entry, Outcome]:
-    """Store each local file's rows in it. Returns the failures."""
-    local = [entry for entry in done if not is_remote(entry.location)]
-    if len(local) < len(done):
-        warn(f"Nothing was written to {counted(len(done) - len(local), 'remote file')}.")
-    failures, rows_of = {}, units.groupby("file").indices
-    for entry in tracked(local, len(local), "files written"):
-        try:
-            outcome = cache.get(entry, fingerprints[entry])
-            if outcome is None or entry.fingerprint() != fingerprints[entry]:
-                raise InputError(f"{entry.name}: changed since it was measured. Run this again.")
-            own = units.iloc[rows_of[entry.name]]
-            for table in outcome["tables"]:
-                rows = np.array(table["rows"] or range(table["n_units"]))
-                whole = rows_for_all(own.iloc[: len(rows)], rows, range(table["n_units"]))
-                store(entry.location, table["name"], whole)
-                own = own.iloc[len(rows) :]
-            if not changes_outcomes:
-                cache.put(entry, entry.fingerprint(), outcome)
-        except NeoLVError as error:
-            failures[entry] = failure(f"Measured, but not written. {error}")
-    return failures
+def _failures(
+    entries: list[Entry], outcomes: dict[Entry, Outcome], unlisted: list[tuple[str, str]]
+) -> pd.DataFrame:
+    rows = [(name, "failed", reason) for name, reason in unlisted]
+    for entry in entries:
+        if outcomes[entry]["status"] != "done":
+            rows.append((entry.name, outcomes[entry]["status"], outcomes[entry]["reason"]))
+    return pd.DataFrame(rows, columns=["file", "status", "reason"])

@@ -1,15 +1,25 @@
 """The work on one file, as it runs on a worker."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from neo_lv._analysis.measures.measure import columns_step
 from neo_lv._core.measures.catalog import Settings
-from neo_lv._errors import NeoLVError, NoColumnError, NoUnitsError, collected_warnings, warn
+from neo_lv._errors import (
+    InputError,
+    NeoLVError,
+    NoColumnError,
+    NoUnitsError,
+    collected_warnings,
+    warn,
+)
 from neo_lv._plumbing.parallel import one_thread
 from neo_lv._sources.opening import open_sources, recording_of
 from neo_lv._sources.options import Options
-from neo_lv._sources.recording import Recording
+from neo_lv._sources.recording import Recording, Step, together
 from neo_lv._sources.source import Named, Source
+from neo_lv._storing.encoding import course_name
 from neo_lv._tables.matching import plain
 from neo_lv._version import __version__
 
@@ -17,6 +27,7 @@ from neo_lv._version import __version__
 Outcome = dict[str, Any]
 
 FACTS = ("subject", "species", "location")  # Collected from every file that has them.
+CHANGES = "changes"
 
 
 def failure(reason: str, status: str = "failed") -> Outcome:
@@ -36,8 +47,11 @@ def survey_file(location: str, name: str, job: dict[str, Any]) -> Outcome:
             open_sources(Named(location, name), options) as sources,
         ):
             recordings = _with_units(sources, options)
-            parts = [_columns(recording, job, len(sources) > 1) for recording in recordings]
-            tables = [_table(recording, job) for recording in recordings]
+            parts, tables = [], []
+            for recording in recordings:
+                measured, results = _analyse(recording, job)
+                parts.append(_columns(recording, measured, job, len(sources) > 1))
+                tables.append(_table(recording) | {"results": results})
     except NoUnitsError as error:
         return failure(str(error), "skipped")
     except NeoLVError as error:
@@ -50,7 +64,10 @@ def survey_file(location: str, name: str, job: dict[str, Any]) -> Outcome:
     notes = [
         note for note in dict.fromkeys(notes) if not any(f": {flag}" in note for flag in flags)
     ]
-    return {"status": "done", "columns": columns, "tables": tables, "notes": notes}
+    outcome = {"status": "done", "columns": columns, "tables": tables, "notes": notes}
+    changes = [table["results"][CHANGES] for table in tables if CHANGES in table["results"]]
+    outcome["baseline"] = changes[0]["annotations"]["baseline"] if changes else job["baseline"]
+    return outcome
 
 
 def _with_units(sources: list[Source], options: Options) -> list[Recording]:
@@ -65,8 +82,62 @@ def _with_units(sources: list[Source], options: Options) -> list[Recording]:
     return recordings
 
 
-def _columns(recording: Recording, job: dict[str, Any], is_one_of_many: bool) -> dict[str, list]:
-    measured = recording.run(columns_step(recording, job["measures"], Settings(**job["settings"])))
+def _analyse(recording: Recording, job: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The measures, and the other results by name, from one pass over the spikes."""
+    measuring = columns_step(recording, job["measures"], Settings(**job["settings"]))
+    makers: dict[str, Callable[[], Step]] = {
+        course_name(own["measure"], own["method"]): partial(_course_step, recording, own)
+        for own in job["align"]
+    }
+    if job["conditions"] is not None:
+        makers[CHANGES] = partial(_changes_step, recording, job)
+    if not makers:
+        return recording.run(measuring), {}
+    optional = (_optional(make, name, recording.name) for name, make in makers.items())
+    measured, *found = recording.run(together(measuring, *optional))
+    return measured, {name: own for name, own in zip(makers, found, strict=True) if own}
+
+
+def _course_step(recording: Recording, align: dict[str, Any]) -> Step:
+    from neo_lv._analysis.time.time_resolved import nested_course
+    from neo_lv._survey.packing import packed_course
+
+    return nested_course(recording, align)[1].then(packed_course)
+
+
+def _changes_step(recording: Recording, job: dict[str, Any]) -> Step:
+    from neo_lv._analysis.conditions.changes import nested_changes
+    from neo_lv._survey.packing import packed_changes
+
+    return nested_changes(recording, job["conditions"], job["baseline"]).then(packed_changes)
+
+
+def _optional(make: Callable[[], Step], name: str, file: str) -> Step:
+    """A file without those events or conditions gives None and a note, and keeps its measures."""
+    errors: list[InputError] = []
+
+    def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return None if errors else function(*arguments)
+        except InputError as error:
+            errors.append(error)
+            return None
+
+    step = attempt(make)
+
+    def assemble(found: list[Any], flags: list[Any]) -> Any:
+        result = step and attempt(step.assemble, found, flags)
+        if errors:
+            what = "changes" if name == CHANGES else "time course"
+            warn(f"{file} is left out of the {what}. {errors[0]}")
+        return result
+
+    return Step(lambda row, train: step and attempt(step.visit, row, train), assemble)
+
+
+def _columns(
+    recording: Recording, measured: dict[str, Any], job: dict[str, Any], is_one_of_many: bool
+) -> dict[str, list]:
     facts = {name: _fact(recording, name, name in job["asked"]) for name in FACTS}
     return {
         "table": [recording.source.table_name if is_one_of_many else ""] * len(recording),
@@ -77,7 +148,7 @@ def _columns(recording: Recording, job: dict[str, Any], is_one_of_many: bool) ->
     }
 
 
-def _table(recording: Recording, job: dict[str, Any]) -> dict[str, Any]:
+def _table(recording: Recording) -> dict[str, Any]:
     """What it takes to write the results back, and how the electrodes were found."""
     return {
         "name": recording.source.table_name,

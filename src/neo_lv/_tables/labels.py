@@ -2,6 +2,7 @@
 
 from neo_lv._core.measures.catalog import MEASURES
 
+AS_RECORDED, MATCHED = "as recorded", "matched"
 PARTLY_UNCUT = "LV, uncut in short runs"
 
 _NAMES = {

@@ -3,8 +3,9 @@
 Results such as `neo_lv.Responses` draw themselves, with ``.plot()``.
 """
 
-from neo_lv.plot._general import histogram, population, scatter
+from neo_lv.plot._general import histogram, scatter
 from neo_lv.plot._groups import group_estimates
+from neo_lv.plot._in_time import population, windows
 from neo_lv.plot._papers import (
     cv_against_lv,
     lv_by_group,
@@ -26,4 +27,5 @@ __all__ = [
     "scatter",
     "sequence_against_sequence",
     "width_against_lv",
+    "windows",
 ]

@@ -8,26 +8,23 @@ import numpy as np
 
 from neo_lv._core.arrays import Floats, correlation
 from neo_lv._core.types.firing_types import TYPES
-from neo_lv._errors import InputTypeError, collected_warnings, counted
+from neo_lv._errors import counted
 from neo_lv._tables.table import ResultTable
 from neo_lv.plot._bins import bin_edges
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
     COLORS,
-    FROM_EVENT,
     GREY,
     INK,
     axes,
     group_colors,
     labels,
     literal,
-    measure_label,
+    note,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from neo_lv import TimeResolved
 
 
 def histogram(table: pd.DataFrame, measure: Any = "lv", *, by: Any = None, ax: Any = None) -> Any:
@@ -55,6 +52,8 @@ def histogram(table: pd.DataFrame, measure: Any = "lv", *, by: Any = None, ax: A
         names = labels(groups)
         ax = axes(ax, literal(label, 60), f"{counted_rows(rows)} (% of the group)")
         edges = bin_edges(values, n_groups=len(groups))
+        if not np.isfinite(values).any():
+            note(ax, "There is no value to draw.")
         for group, color in group_colors(groups).items():
             counts = np.histogram(values[groups[group]], edges)[0]
             shares = 100 * counts / max(counts.sum(), 1)
@@ -84,35 +83,6 @@ def scatter(table: pd.DataFrame, x: Any, y: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def population(course: TimeResolved, *, by: Any = None, ax: Any = None) -> Any:
-    """The mean time course over units, from `neo_lv.time_resolved`, with its interval.
-
-    `by` gives a label for each unit, such as its firing type. The legend counts the units that
-    have a value in some bin.
-    """
-    if not hasattr(course, "population"):
-        raise InputTypeError(f"Expected the result of time_resolved; got {type(course).__name__}.")
-    a, means = course.annotations, course.population(by)
-    with collected_warnings():
-        groups = ResultTable.of(course.units).groups(by)
-    # One block of rows for each group. Its own column would turn the label None into NaN.
-    blocks = dict(zip(groups, np.arange(len(means)).reshape(len(groups), -1), strict=True))
-    ax = axes(ax, FROM_EVENT, f"{measure_label(a['measure'])}, mean of units")
-    names, has_value = labels(groups), np.isfinite(course.values).sum(axis=1) > 0
-    for group, color in group_colors(groups).items():
-        own, n_units = means.iloc[blocks[group]], has_value[groups[group]].sum()
-        ax.fill_between(own["time"], own["ci_low"], own["ci_high"], color=color, alpha=0.2, lw=0)
-        text, size = f"{names[group]} ({n_units})", 4 if len(own) < 60 else 0
-        ax.plot(own["time"], own["mean"], ".-", color=color, ms=size, label=text)
-    # A bin with two units has a huge band, which must not flatten all the others.
-    low, high = ax.get_ylim()
-    ax.set_ylim(max(low, 0), min(high, 1.4 * np.nanmax(np.r_[means["mean"], 0.1])))
-    ax.axvline(0, color=GREY, lw=0.8, zorder=0)
-    ax.set_xlim(*a["window"])
-    legend(ax)
-    return ax
-
-
 def draw_bars(ax: Any, values: Floats, types: np.ndarray, edges: Floats) -> None:
     bottom, widths = np.zeros(len(edges) - 1), np.diff(edges)
     for name, color in COLORS.items():
@@ -126,6 +96,8 @@ def draw_bars(ax: Any, values: Floats, types: np.ndarray, edges: Floats) -> None
             )
             bottom = bottom + counts
     ax.locator_params(axis="y", integer=True)
+    if not bottom.any():
+        note(ax, "There is no value to draw.")
 
 
 def counted_rows(rows: ResultTable) -> str:
@@ -159,6 +131,8 @@ def draw_points(ax: Any, x: Floats, y: Floats, types: np.ndarray) -> None:
             label = name if _has_types(types) else ""
             layer = 1 if color == GREY else 2
             ax.scatter(x[shown], y[shown], size, color, lw=0, alpha=0.8, label=label, zorder=layer)
+    if not np.isfinite(x + y).any():
+        note(ax, "There is no value to draw.")
 
 
 def _has_types(types: np.ndarray) -> bool:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neo_lv._core.arrays import Floats, Ints, ratio
+from neo_lv._errors import counted
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
     BLUE,
@@ -19,6 +20,7 @@ from neo_lv.plot._style import (
     line_style,
     literal,
     measure_label,
+    note,
     panels,
 )
 
@@ -51,7 +53,10 @@ def time_course(
         t, result.ci_low[row], result.ci_high[row], color=BLUE, alpha=0.2, lw=0, label=band
     )
     top.plot(t, values, ".-", color=BLUE, ms=4 if len(t) < 60 else 0)
-    if (differs := result.p_values[row] < 1 - a["confidence_level"]).any():
+    if np.isnan(values).all():
+        note(top, "No bin has a value.")
+    differs = result.p_values[row] < 1 - a["confidence_level"]
+    if differs.any():
         top.plot(
             t[differs],
             values[differs],
@@ -62,10 +67,8 @@ def time_course(
         )
     # A bin with two trials has a huge band, which must not flatten all the others.
     top.set_ylim(0, min(top.get_ylim()[1], 1.6 * np.nanmax(np.r_[values, 0.1])))
-    top.set_title(
-        f"Unit {literal(result.unit_ids[row])}, {a['method']}, {len(result.events)} trials",
-        loc="left",
-    )
+    trials = counted(result.n_trials[row].max(), "trial")
+    top.set_title(f"Unit {literal(result.unit_ids[row])}, {a['method']}, {trials}", loc="left")
     if len(stack) > 1:
         axes(stack[1], "", "Rate (Hz)").plot(t, result.rate.magnitude[row], color=INK)
         stack[1].set_ylim(bottom=0)
@@ -93,8 +96,11 @@ def histograms(result: "IntervalHistograms", row: int, as_rates: bool, ax: Any) 
         seconds = result.n_reference[name][row] * result.annotations["bin_size"]
         scale = ratio(1, seconds) if as_rates else 1
         counts = getattr(result, name)[row] * scale
-        panel.stairs(counts, edges, color=color, lw=1.2, baseline=None, label=label * is_one)
-        if control := result.shuffled.get(name):
+        panel.stairs(
+            counts, edges, color=color, lw=1.2, baseline=None, label=label if is_one else ""
+        )
+        control = result.shuffled.get(name)
+        if control:
             low, high = control.low[row] * scale, control.high[row] * scale
             panel.stairs(high, edges, baseline=low, fill=True, color=color, alpha=0.18, lw=0)
             marked, centres = control.order_dependent[row], (edges[:-1] + edges[1:]) / 2
@@ -105,10 +111,12 @@ def histograms(result: "IntervalHistograms", row: int, as_rates: bool, ax: Any) 
         stack[0].plot([], [], color=GREY, lw=7, alpha=0.3, label="shuffle band")
         stack[0].plot([], [], ".", color=GREY, label="depends on order")
     selected = 1000 * result.selected_time.magnitude[row]
-    ylabel = ("Rate after a spike (Hz)" if is_one else "Rate (Hz)") if as_rates else "Count"
+    ylabel = "Count"
+    if as_rates:
+        ylabel = "Rate after a spike (Hz)" if is_one else "Rate (Hz)"
     for panel in dict.fromkeys(stack):
         panel.axvline(selected, color=GREY, ls=":", label=f"selected time, {selected:.3g} ms")
-        axes(panel, "Lag (ms)" * _has_x_ticks(panel), ylabel)
+        axes(panel, "Lag (ms)" if _has_x_ticks(panel) else "", ylabel)
         panel.set(xlim=(0, edges[-1]), ylim=(0, None))
     stack[0].set_title(f"Unit {literal(result.unit_ids[row])}", loc="left")
     legend(*stack)
@@ -120,12 +128,14 @@ def _has_x_ticks(ax: Any) -> bool:
     return bool(ax.get_xticklabels())
 
 
-def responses(result: "Responses", fits: "list[Latency] | None", ax: Any) -> Any:
+def responses(
+    result: "Responses", fits: "list[Latency] | None", ax: Any, is_change: bool = False
+) -> Any:
     ax = axes(None, "", "") if ax is None else ax
     colors, names = group_colors(result.groups), labels(result.conditions, 24)
     places = dict(zip(names, panels(ax, len(names), "condition"), strict=True))
     is_one, t = len(set(places.values())) == 1, result.times.magnitude
-    styles = {name: line_style(i * is_one) for i, name in enumerate(names)}
+    styles = {name: line_style(i if is_one else 0) for i, name in enumerate(names)}
     opacity = 0.2 / np.sqrt(len(names) if is_one else 1)  # Or many bands would hide the lines.
     for i, (group, condition) in enumerate(zip(result.groups, result.conditions, strict=True)):
         panel, color = places[condition], colors[group]
@@ -143,9 +153,16 @@ def responses(result: "Responses", fits: "list[Latency] | None", ax: Any) -> Any
         else:
             names = {c: names[c] + _onsets([onsets.get((g, c)) for g in groups]) for c in names}
     for panel, condition in {panel: name for name, panel in places.items()}.items():
-        axes(panel, FROM_EVENT * _has_x_ticks(panel), "Rate (Hz)" * bool(panel.get_yticklabels()))
+        ylabel = "Rate less baseline (Hz)" if is_change else "Rate (Hz)"
+        axes(
+            panel,
+            FROM_EVENT if _has_x_ticks(panel) else "",
+            ylabel if panel.get_yticklabels() else "",
+        )
         panel.axvline(0, color=GREY, lw=0.8, zorder=0)
-        panel.set(xlim=result.annotations["window"], ylim=(0, None))
+        panel.set(xlim=result.annotations["window"], ylim=(None if is_change else 0, None))
+        if is_change:
+            panel.axhline(0, color=GREY, lw=0.8, zorder=0)
         if not is_one:
             panel.set_title(names[condition], loc="left", fontsize="medium")
     legend(
@@ -197,7 +214,7 @@ def stimuli(result: "StimulusResponses", row: int, ax: Any) -> Any:
     ax.set_xticks(
         places[::every],
         ticks[::every],
-        rotation=90 * is_crowded,
+        rotation=90 if is_crowded else 0,
         fontsize=7 if len(ticks) > 20 else None,
     )
     ax.set_title(f"Unit {literal(result.unit_ids[row])}", loc="left")

@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import textwrap
 from collections.abc import Iterable
 from types import MappingProxyType
 from typing import Any
@@ -39,6 +40,25 @@ def panels(ax: Any, n: int, what: str) -> list[Any]:
     if len(given) != 1 and len(given) < n:
         raise InputError(f"ax must be one axes, or {n}: one for each {what}; got {len(given)}.")
     return given * n if len(given) == 1 else given[:n]
+
+
+def two_panels(ax: Any, inches: tuple[float, float], widths: tuple[int, int] = (3, 2)) -> tuple:
+    """What to return, the left axes, and the right one; or None for it, if given only one."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(1, 2, figsize=inches, width_ratios=widths, layout="constrained")
+    left, right, *_ = *np.ravel(ax), None
+    return ax, left, right
+
+
+def note(ax: Any, text: str, height: float | None = None) -> None:
+    """Say why something is not drawn: in the middle, or at this height of the data."""
+    wrapped = "\n".join(literal(line, 60) for line in textwrap.wrap(shortened(text, 130), 44))
+    place = ax.transAxes if height is None else ax.get_yaxis_transform()
+    style = {"ha": "center", "va": "center", "size": "x-small", "in_layout": False}
+    box = {"fc": "w", "ec": "none", "alpha": 0.8, "pad": 1}
+    ax.text(0.5, 0.5 if height is None else height, wrapped, transform=place, bbox=box, **style)
 
 
 def group_colors(groups: Iterable[Any]) -> dict[Any, Any]:

@@ -26,7 +26,7 @@ from neo_lv._types import Spikes
 from neo_lv.plot._bins import bin_edges
 from neo_lv.plot._general import counted_rows, draw_bars
 from neo_lv.plot._legend import legend
-from neo_lv.plot._style import COLORS, GREY, INK, axes, labels
+from neo_lv.plot._style import COLORS, GREY, INK, axes, labels, note
 
 
 def lv_histogram(table: pd.DataFrame, *, group: Any = None, ax: Any = None) -> Any:
@@ -205,6 +205,8 @@ def draw_rasters(stretches: list[Floats], units: ResultTable, n_units: int, ax: 
         right = 1.04 * ends.max()
         ax.barh(list(shown), right - ends, 0.8, ends, color="#dddddd", label="row has ended")
         ax.set_xlim(-0.01 * right, right)
+    else:
+        note(ax, "No unit has a firing type.")
     ids = list(units.ids)
     names = labels((ids[row] for row in shown.values()), 16)
     ticks = [f"{names[ids[row]]} ({lv[row]:.2f})" for row in shown.values()]

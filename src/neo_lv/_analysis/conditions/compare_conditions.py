@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from itertools import combinations, compress
-from typing import Any, Unpack
+from collections.abc import Iterable
+from itertools import combinations
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from neo_lv._analysis import results
 from neo_lv._analysis.measures.measure import measure_settings, short_runs
-from neo_lv._core.arrays import Floats, correlation
+from neo_lv._core.arrays import correlation
 from neo_lv._core.measures.catalog import Calculator, chosen
-from neo_lv._core.trains import cleaning, periods
+from neo_lv._core.trains import cleaning
 from neo_lv._core.trains.sequences import opening
-from neo_lv._errors import InputError, check_count
+from neo_lv._errors import check_count
 from neo_lv._plumbing import limits
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
-from neo_lv._sources.recording import Recording, each
-from neo_lv._sources.timing.intervals import as_periods
+from neo_lv._sources.recording import each
+from neo_lv._sources.timing.conditions import find_conditions
 from neo_lv._tables.table import ResultTable, unit_table
-from neo_lv._types import Spikes, Time
+from neo_lv._types import Conditions, Spikes, Time
 
 
 def compare_conditions(
     source: Spikes,
-    conditions: Mapping[str, Any],
+    conditions: Conditions,
     *,
     measures: str | Iterable[str] | None = None,
     join: bool = False,
@@ -41,9 +41,9 @@ def compare_conditions(
     Parameters
     ----------
     conditions
-        A name and its periods, for each condition. Periods are what ``intervals=`` takes in
-        `measure`, or a Series with such periods for each unit, as
-        `StimulusResponses.effective_periods` gives.
+        A name and its periods, for each condition; or whatever else `changes` takes. Periods are
+        what ``intervals=`` takes in `measure`: also a Series with those of each unit, as
+        `StimulusResponses.effective_periods` gives. They may overlap. For a test, use `changes`.
     join
         Lay each condition's periods end to end, as the paper does. By default no interval
         bridges a gap, which leaves out intervals longer than a period.
@@ -67,20 +67,16 @@ def compare_conditions(
     id
     0   1.0      2        1           0
     """
-    if not isinstance(conditions, Mapping) or len(conditions) < 2:
-        raise InputError(
-            "conditions must name two or more sets of periods: {'on': ..., 'off': ...}."
-        )
     if length is not None:
         check_count("length", length, 2, limits.MAX_SPIKES_PER_UNIT)
     settings = measure_settings(ddof, R)
     names = [m.name for m in chosen(measures)]
     calculator = Calculator(chosen([*names, "lv"]), settings)  # LV tells of short runs.
     with open_recording(source, **reading) as opened:
-        recording, sets = _periods_of_each_unit(opened, conditions)
+        recording, schedules = find_conditions(conditions, opened)
 
         def gather(row: int, train: cleaning.Train) -> list[tuple[float, ...]]:
-            parts = (cleaning.restricted(train, per_unit[row]) for per_unit in sets)
+            parts = (own.restrict(train, recording.rows[row]) for own in schedules.values())
             parts = (cleaning.joined(part) if join else part for part in parts)
             return [calculator.gather(opening(part, length) if length else part) for part in parts]
 
@@ -88,7 +84,7 @@ def compare_conditions(
 
     columns: dict[tuple[str, str], np.ndarray] = {}
     measured = {}
-    for i, condition in enumerate(conditions):
+    for i, condition in enumerate(schedules):
         own = calculator.columns([unit[i] for unit in gathered])
         is_short = short_runs(f"{recording.name}, in {condition!r}", recording.ids, own)
         measured[condition] = ResultTable.of_units(recording.ids, own, {})
@@ -103,7 +99,7 @@ def compare_conditions(
             "r": correlation(measured[a].measure(name).values, measured[b].measure(name).values),
         }
         for name in names
-        for a, b in combinations(conditions, 2)
+        for a, b in combinations(schedules, 2)
     ]
     attrs = results.provenance(
         recording,
@@ -113,25 +109,3 @@ def compare_conditions(
         correlations=correlations,
     )
     return unit_table(recording.ids, columns, attrs)
-
-
-def _periods_of_each_unit(
-    recording: Recording, conditions: Mapping[str, Any]
-) -> tuple[Recording, list[list[Floats]]]:
-    """The units that every condition has periods for, and those periods."""
-    is_kept = np.ones(len(recording), bool)
-    sets: list[Any] = []
-    for name, given in conditions.items():
-        what = f"The condition {name!r}"
-        if isinstance(given, pd.Series):
-            cells, is_given = recording.matched(given, what)
-            is_kept &= is_given
-            own: list[Any] = [
-                rows if has else [] for rows, has in zip(cells, is_given, strict=True)
-            ]
-            sets.append([periods.union(as_periods(x, recording.source.root, what)) for x in own])
-        else:
-            sets.append(
-                [periods.union(as_periods(given, recording.source.root, what))] * len(recording)
-            )
-    return recording.only(is_kept), [list(compress(own, is_kept)) for own in sets]

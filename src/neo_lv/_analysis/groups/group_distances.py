@@ -9,13 +9,16 @@ import pandas as pd
 
 from neo_lv._analysis.groups.group_tests import groups_to_compare
 from neo_lv._analysis.results import Result
-from neo_lv._core.arrays import Seed, generator
+from neo_lv._core.arrays import Floats, Ints, Seed, generator, ratio
 from neo_lv._core.inference.distances import N_PERMUTATIONS, beyond_chance, plane_map
+from neo_lv._core.inference.equal_noise import Sample, as_short_as, differ_in_noise
+from neo_lv._errors import collected_warnings, listing, warn
 from neo_lv._plumbing import limits
 from neo_lv._tables.table import ResultTable
 from neo_lv._version import __version__
 
 _BIN_WIDTHS = dict.fromkeys(("lv", "lv_uncut", "lvr"), 0.2)
+_MOSTLY = 0.8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,9 +63,29 @@ def group_distances(
 
     The distance is Hellinger's, sqrt(1 - Σ sqrt(p q)), less its mean over permuted labels, since
     small groups differ much by chance. That also draws a small group somewhat towards all others.
-    The bins are our choice: 0.2 wide for LV and LvR, and half the SD of any other measure. `by` is
-    as in `compare_groups`.
+    The bins are our choice: 0.2 wide for LV and LvR, and half the SD of any other measure.
 
+    A short recording gives noisier values and loses its slow units. Where two groups differ in
+    that, the longer is first given the noise of the shorter, by ``lv_se`` and ``n_pairs``. For
+    measures other than LV and LvR there is a warning instead.
+
+    Parameters
+    ----------
+    table
+        A table of units, sequences or windows.
+    by
+        The groups: a column, or one label per unit.
+    measure
+        The column whose histograms are compared.
+    rng
+        A seed or generator for the permutations and the noise.
+
+    Returns
+    -------
+    GroupDistances
+
+    Examples
+    --------
     >>> lvr = np.random.default_rng(0).normal(np.repeat([0.6, 0.6, 1.4], 200), 0.2)
     >>> found = group_distances(pd.DataFrame({"lvr": lvr}), np.repeat(["M1", "PMd", "TE"], 200))
     >>> (found.distances.loc["M1"] > 0.5).tolist()
@@ -73,15 +96,31 @@ def group_distances(
     limits.check_size("Groups", len(groups), limits.MAX_GROUPS_MAPPED, "Merge or leave out some.")
     rows = np.concatenate(list(groups.values()))
     width = _BIN_WIDTHS.get(measure) or float(values[rows].std() / 2) or 1.0
-    filled, bins = np.unique(np.floor(values[rows] / width), return_inverse=True)
-    ends = np.cumsum(list(map(len, groups.values())))
-    histograms = [np.bincount(own, minlength=len(filled)) for own in np.split(bins, ends[:-1])]
+    with collected_warnings():  # They have just been given.
+        everyone = units.groups(by)
+    samples = {name: _sample(units, values, everyone[name]) for name in groups}
 
     distances, p_values = np.zeros((len(groups),) * 2), np.ones((len(groups),) * 2)
     random = generator(rng)
-    for i, j in combinations(range(len(groups)), 2):
+    unlike = []
+    for (i, first), (j, second) in combinations(enumerate(groups), 2):
+        pair = [values[groups[first]], values[groups[second]]]
+        a, b = samples[first], samples[second]
+        if "n_pairs" in units and "lv_se" in units and differ_in_noise(a, b):
+            equalled = [as_short_as(a, b, random), as_short_as(b, a, random)]
+            n_before, n_after = (sum(map(len, own)) for own in (pair, equalled))
+            if measure in _BIN_WIDTHS and all(map(len, equalled)):
+                pair = equalled
+            if pair is not equalled or n_after < _MOSTLY * n_before:
+                unlike.append((first, second))
         distances[[i, j], [j, i]], p_values[[i, j], [j, i]] = beyond_chance(
-            histograms[i], histograms[j], random
+            *_histograms(pair, width), random
+        )
+    if unlike:
+        warn(
+            f"{listing(unlike[0])} differ much in their units' numbers of intervals, as after "
+            "recordings of different lengths, and that could not be wholly allowed for. Cut both "
+            "to one duration with intervals=, and keep units with like numbers of pairs."
         )
     names = pd.Index(list(groups), name=by if isinstance(by, str) else "group")
     return GroupDistances(
@@ -97,3 +136,16 @@ def group_distances(
             "neo_lv_version": __version__,
         },
     )
+
+
+def _sample(units: ResultTable, values: Floats, rows: Ints) -> Sample:
+    """Any measure is taken to be as uncertain, for its size, as LV is."""
+    errors = values * ratio(units.optional("lv_se"), units.optional("lv", values))
+    return Sample(values[rows], errors[rows], np.nan_to_num(units.optional("n_pairs")[rows]))
+
+
+def _histograms(pair: list[Floats], width: float) -> tuple[Ints, Ints]:
+    """Over the bins that either fills."""
+    filled, bins = np.unique(np.floor(np.concatenate(pair) / width), return_inverse=True)
+    first, second = np.split(bins, [len(pair[0])])
+    return np.bincount(first, minlength=len(filled)), np.bincount(second, minlength=len(filled))

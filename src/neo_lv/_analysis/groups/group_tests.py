@@ -1,22 +1,33 @@
 """Does a measure differ between layers or areas?"""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special, stats
 
-from neo_lv._core.arrays import Floats, Ints, correlation
-from neo_lv._core.inference import mixed_model
-from neo_lv._errors import InputError, listing
+from neo_lv._analysis.groups.group_fits import (
+    NO_RATE,
+    Finding,
+    FitInEachAnimal,
+    GroupFit,
+    fit_groups,
+)
+from neo_lv._analysis.groups.study import ANIMALS, Study
+from neo_lv._core.arrays import Floats, correlation
+from neo_lv._core.inference.estimates import holm
+from neo_lv._errors import InputError, collected_warnings, listing
 from neo_lv._tables.grouping import Groups, usable_groups
 from neo_lv._tables.table import Measured, ResultTable
 from neo_lv._version import __version__
 
 _TEST_COLUMNS = ["statistic", "df", "p_value", "n_units", "reason"]
-_MIN_SAMPLES = 3
-_NO_RATE = "the table has no firing_rate; ask measure for it, with measures="
 _NO_LOG = (np.nan, np.nan, np.nan, 0, "negative values have no logarithm")
+_BY_PAIRS = (
+    "the samples are too few for one test of all groups, so this is the smallest p of any two, "
+    "adjusted by Holm's method"
+)
 
 
 def compare_groups(
@@ -29,20 +40,35 @@ def compare_groups(
 ) -> pd.DataFrame:
     """Test whether a measure differs between groups of units. Shinomoto et al. (2005).
 
-    `by` is a column of the table, such as layer or location, or one label per unit. The row
-    ``kruskal`` is the Kruskal-Wallis H test. The row ``ancova`` is the F test of the groups once
-    a straight line in `covariate` is allowed for, and ``ancova_log`` once a line in its logarithm
-    is; None leaves both out. Trust a difference only if both show it: where LV follows the
-    logarithm of the rate, as it often does, the straight line finds differences that are not there.
-    Units with a NaN or no label are left out. ``.attrs["groups"]`` has each group's size, median
-    and mean.
+    These are the papers' tests, which take units as independent. For a study of several animals,
+    `compare` gives the differences with their intervals.
 
-    Those tests take units as independent, and units of one animal are not. `samples` names each
-    unit's animal or session, as `by` does its group, and adds the row ``by_sample``: an F test on
-    the mean of each sample's units in each group, with a random level for each sample. A sample
-    may give one group or several. Each group then also has ``n_samples``, and an ``estimate`` with
-    its 95% interval from ``ci_low`` to ``ci_high``.
+    Parameters
+    ----------
+    table
+        A table of units, sequences or windows. Units with a NaN or no label are left out.
+    by
+        The groups, such as layer or location: a column, or one label per unit.
+    measure
+        The column to compare. For ``"lv"``, units flagged ``short_runs`` go by ``lv_uncut``.
+    covariate
+        The column to allow for. None leaves out the rows that do.
+    samples
+        Each unit's animal or session, given as `by` is.
 
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each test, with its ``statistic``, ``df``, ``p_value``, ``n_units`` and
+        ``reason``. ``kruskal`` is the Kruskal-Wallis H test. ``ancova`` is the F test of the groups
+        once a line in the covariate is allowed for, and ``ancova_log`` once a line in its logarithm
+        is; trust a difference only if both show it. With `samples`, ``by_sample`` and
+        ``by_sample_rate`` test all groups at once in the two models of `compare`.
+        ``.attrs["groups"]`` has each group's size, median and mean; and with `samples` its
+        ``n_samples``, and an ``estimate`` with its 95% interval from ``ci_low`` to ``ci_high``.
+
+    Examples
+    --------
     >>> table = pd.DataFrame({"lv": [1.5, 1.6, 1.4, 0.9, 1.0, 0.8], "layer": [2, 2, 2, 5, 5, 5]})
     >>> compare_groups(table, "layer", covariate=None)[["statistic", "p_value"]].round(3)
              statistic  p_value
@@ -59,7 +85,7 @@ def compare_groups(
     else:
         tests = {"kruskal": (np.nan, degrees, np.nan, n_units, "all values are the same")}
     if _lacks_rate(units, covariate):
-        tests |= dict.fromkeys(("ancova", "ancova_log"), (np.nan, np.nan, np.nan, 0, _NO_RATE))
+        tests |= dict.fromkeys(("ancova", "ancova_log"), (np.nan, np.nan, np.nan, 0, NO_RATE))
     elif covariate is not None:
         rates = units.numbers(covariate, "covariate")
         tests["ancova"] = _ancova(values, rates, groups)
@@ -75,9 +101,22 @@ def compare_groups(
         "groups": summary,
     }
     if samples is not None:
-        owners = units.groups(samples, "samples")
-        tests["by_sample"], estimates, attrs["denominator_df"] = _by_sample(values, groups, owners)
-        attrs["groups"] = [own | more for own, more in zip(summary, estimates, strict=True)]
+        with collected_warnings():  # Those about `by` have just been given.
+            labels = units.values(by, "by")
+        study = Study.of(units, values, labels, samples, None)
+        tests["by_sample"], fit, attrs["denominator_df"] = _by_sample(study)
+        for own in summary:
+            code = study.groups.names.index(own["group"])
+            found = fit.estimate(code) if fit else Finding()
+            own["n_samples"] = int(study.usable().samples_per_group(ANIMALS)[code])
+            own |= {"estimate": found.value, "ci_low": found.ci_low, "ci_high": found.ci_high}
+        if _lacks_rate(units, covariate):
+            tests["by_sample_rate"] = (np.nan, np.nan, np.nan, 0, NO_RATE)
+        elif covariate is not None:
+            at_matched_rate = study.at_matched_rate(rates)
+            tests["by_sample_rate"] = (
+                _NO_LOG if (rates < 0).any() else _by_sample(at_matched_rate)[0]
+            )
     return _test_table(tests, **attrs)
 
 
@@ -98,7 +137,7 @@ def partial_correlation(
     a = units.measure(x, "x", is_compared=True).values
     b = units.measure(y, "y", is_compared=True).values
     if _lacks_rate(units, given):
-        no_rate = dict.fromkeys(("partial", "partial_log"), (np.nan, np.nan, np.nan, 0, _NO_RATE))
+        no_rate = dict.fromkeys(("partial", "partial_log"), (np.nan, np.nan, np.nan, 0, NO_RATE))
         return _test_table({"pearson": _partial(a, b, np.zeros(len(a)), False)} | no_rate)
     c = units.measure(given, "given").values
     return _test_table(
@@ -122,46 +161,31 @@ def groups_to_compare(units: ResultTable, by: Any, measure: Any) -> tuple[Measur
     return measured, groups
 
 
-def _by_sample(
-    values: Floats, groups: dict[Any, Ints], owners: Groups
-) -> tuple[tuple, list[dict[str, float]], float]:
-    """The test, each group's estimate, and the test's denominator degrees of freedom."""
-    group, sample = np.full((2, len(values)), -1)
-    for codes, members in (
-        (group, groups),
-        (sample, usable_groups(owners, np.isfinite(values))),
-    ):
-        for code, rows in enumerate(members.values()):
-            codes[rows] = code
-    units = pd.DataFrame({"group": group, "sample": sample, "value": values})
-    cells = units[(group >= 0) & (sample >= 0)].groupby(["group", "sample"])["value"]
-    cells = cells.agg(["mean", "size"]).reset_index()
-    estimates = pd.DataFrame(np.nan, range(len(groups)), ["estimate", "ci_low", "ci_high"])
-    estimates.insert(0, "n_samples", np.bincount(cells["group"], minlength=len(groups)))
-    tested = np.flatnonzero(estimates["n_samples"] > 1)  # One sample cannot speak for a group.
-    cells = cells[cells["group"].isin(tested)]
-    f = df = p_value = np.nan
-    if len(tested) < 2 or cells["sample"].nunique() < _MIN_SAMPLES:
+def _by_sample(study: Study) -> tuple[tuple, GroupFit | FitInEachAnimal | None, float]:
+    """The test over all groups, the fit behind it, and its denominator's degrees of freedom."""
+    usable = study.usable()
+    n_samples = usable.samples_per_group(ANIMALS)
+    tested = np.flatnonzero(n_samples > 1)
+    n_units = np.isin(usable.groups.codes, tested).sum()
+    if len(tested) < 2:
         reason = (
-            f"too few samples: it needs {_MIN_SAMPLES}, and two groups with two each; the groups "
-            f"have {listing(estimates['n_samples'], 6)}"
+            f"too few samples: it needs two groups with two each, and has {listing(n_samples, 6)}"
         )
-    elif not cells.groupby("group")["mean"].std().any():
-        reason = "the samples of each group are all the same"
-    else:
-        codes = np.searchsorted(tested, cells["group"])
-        f, df, p_value, *found = mixed_model.compare(
-            cells["mean"].to_numpy(), codes, cells["sample"].to_numpy()
-        )
-        estimates.iloc[tested, 1:] = np.transpose(found)
-        left_out = [name for code, name in enumerate(groups) if code not in tested]
-        reason = f"left out, for want of two samples: {listing(left_out, 6)}" if left_out else ""
-    test = (f, max(len(tested) - 1, 0), p_value, cells["size"].sum(), reason)
-    return test, estimates.to_dict("records"), float(df)
+        return (np.nan, max(len(tested) - 1, 0), np.nan, n_units, reason), None, np.nan
+
+    fit = fit_groups(study, usable.design())
+    f, denominator, p_value = fit.joint_test()
+    left_out = [name for name, n in zip(study.groups.names, n_samples, strict=True) if n == 1]
+    reasons = [f"left out, for want of two samples: {listing(left_out, 6)}"] if left_out else []
+    if np.isnan(p_value):
+        pairs = [fit.difference(*pair) for pair in combinations(tested.tolist(), 2)]
+        p_value = np.fmin.reduce(holm(np.array([pair.p_value for pair in pairs])))
+        reasons.append(pairs[0].reason if np.isnan(p_value) else _BY_PAIRS)
+    return (f, len(tested) - 1, p_value, n_units, "; ".join(reasons)), fit, float(denominator)
 
 
 def _lacks_rate(table: ResultTable, name: Any) -> bool:
-    """The default covariate is not among the default measures."""
+    """A table may have been measured without the default covariate."""
     return isinstance(name, str) and name == "firing_rate" and name not in table
 
 

@@ -109,11 +109,13 @@ def _step(
         join=bool(join),
     )
 
-    def gather(_: int, train: cleaning.Train) -> list[tuple[float, ...]]:
+    def gather(row: int, train: cleaning.Train) -> list[tuple[float, ...]]:
         """For each sequence its start, its stop, and what the calculator gathers."""
         if rules.is_central:
             cuts: Iterable[cleaning.Train] = (
-                cut for part in train.parts for cut in central(part, length, recording.intervals)
+                cut
+                for k, part in enumerate(train.parts)
+                for cut in central(part, length, recording.intervals.given(recording.rows[row], k))
             )
         else:
             cuts = consecutive(cleaning.joined(train) if join else train, length)

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from neo_lv._analysis.responses.fit_latency import Latency, as_latency
 from neo_lv._analysis.responses.tallies import Samples
-from neo_lv._core.arrays import EDGE, Bools, Floats
+from neo_lv._core.arrays import EDGE, Bools, Floats, ratio
 from neo_lv._core.responses import onsets
 from neo_lv._core.responses.peri_event import Histogram
 from neo_lv._errors import InputError
@@ -88,6 +88,26 @@ def slope(responses: Responses, unit: int, inside: Bools) -> tuple[float, float,
     shares = trials.deviations() @ (t - t.mean()) / (len(t) * t.var())
     error = max(np.sqrt(shares @ shares * n_trials / (n_trials - 1)), 1e-300)
     return line.slope, 2 * special.stdtr(n_trials - 1, -abs(line.slope) / error), ""
+
+
+def less_baseline(responses: Responses, baseline: Any) -> tuple[Floats, Floats]:
+    """Each row's rate in the baseline, and the reach of the band of its rates less that."""
+    inside = bins_within(responses, baseline)
+    if not inside.any():
+        raise InputError(f"baseline={baseline!r} holds no bin. Plain numbers are seconds.")
+    samples = samples_of(responses)
+    levels, reaches = [], []
+    for row in samples.rows:
+        trials = samples.by_trial(*row).part(slice(None))
+        used = inside & ~np.isnan(trials.rates)
+        weights = ratio(used, used.sum())
+        deviations = trials.deviations()
+        deviations = deviations - (np.nan_to_num(deviations) @ weights)[:, None]
+        n = len(deviations)
+        t = special.stdtrit(n - 1, (1 + responses.annotations["confidence_level"]) / 2)
+        levels.append(np.nan_to_num(trials.rates) @ weights)
+        reaches.append(t * np.sqrt(ratio((deviations**2).sum(axis=0) * n, np.array(n - 1))))
+    return np.array(levels), np.array(reaches)
 
 
 def bins_within(responses: Responses, window: Any) -> Bools:

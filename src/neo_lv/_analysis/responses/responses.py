@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from neo_lv._analysis import results
+from neo_lv._analysis.responses.fits import samples_of
 from neo_lv._analysis.responses.result import Responses
 from neo_lv._analysis.responses.tallies import Samples
 from neo_lv._analysis.results import with_units
@@ -21,10 +23,11 @@ from neo_lv._core.types.firing_types import TYPES
 from neo_lv._errors import InputError, check_choice, check_confidence
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import positive_seconds, span_seconds
+from neo_lv._sources.find_trials import find_trials
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, together
-from neo_lv._sources.trials import Trials, find_trials
+from neo_lv._sources.trials import Trials
 from neo_lv._tables.grouping import all_given, rows_by_label
 from neo_lv._types import Events, Span, Spikes, Time
 
@@ -73,7 +76,7 @@ def responses(
         found = find_trials(opened, events, trials, relative_to)
         if by is not None:  # Units that were filtered from it are left out.
             labels, is_given = found.recording.matched(by, "by")
-            found = found.of_units(is_given)
+            found = found.only_units(is_given)
         recording = found.recording
         if not len(recording):
             raise InputError(f"{recording.name} has no units, so there is no response to average.")
@@ -119,8 +122,9 @@ def responses_step(
         **trials.description(),
     )
 
-    def tally(_: int, aligned: alignment.Aligned) -> np.ndarray:
-        sums = np.add.reduceat(np.stack([aligned.counts, aligned.seen])[:, order], starts, 1)
+    def tally(row: int, aligned: alignment.Aligned) -> np.ndarray:
+        cells = np.stack([trials.in_all_trials(row, own) for own in (aligned.counts, aligned.seen)])
+        sums = np.add.reduceat(cells[:, order], starts, 1)
         return sums.astype(np.min_scalar_type(sums.max()))
 
     def assemble(tallies: list[np.ndarray], labels: np.ndarray) -> Responses:
@@ -135,6 +139,56 @@ def responses_step(
         return _responses(samples, list(rows), bins, results.unit_ids(recording), annotations)
 
     return trials.step(bins, tally).then(lambda tallies: partial(assemble, tallies))
+
+
+def joined_responses(parts: list[Responses], shared: dict[str, Any]) -> Responses:
+    """For `combine`. Block k of a condition's trials is then that of all sessions together."""
+    units_of: dict[tuple[Any, Any], list[Ints]] = {}
+    layouts: list[dict[Any, slice]] = []
+    n_before = 0
+    for part in parts:
+        rows = zip(part.groups, part.conditions, samples_of(part).rows, strict=True)
+        layouts.append({})
+        for group, condition, (units, blocks) in rows:
+            units_of.setdefault((group, condition), []).append(n_before + units)
+            layouts[-1][condition] = blocks
+        n_before += len(part.unit_ids)
+    conditions = dict.fromkeys(condition for _, condition in units_of)
+    blocks_of, n_blocks = {}, 0
+    for condition in conditions:
+        most = max(
+            own[condition].stop - own[condition].start for own in layouts if condition in own
+        )
+        blocks_of[condition] = slice(n_blocks, n_blocks + most)
+        n_blocks += most
+
+    tallies = [
+        _laid_out(tally, layout, blocks_of, n_blocks)
+        for part, layout in zip(parts, layouts, strict=True)
+        for tally in samples_of(part).tallies
+    ]
+    groups = list(dict.fromkeys([*TYPES, *(group for group, _ in units_of)]))
+    labels = sorted(units_of, key=lambda label: groups.index(label[0]))
+    rows_of = [(np.concatenate(units_of[label]), blocks_of[label[1]]) for label in labels]
+    samples = samples_of(parts[0])._replace(tallies=tallies, rows=rows_of)
+    a = shared["annotations"]
+    bins = alignment.Bins.over(a["window"], a["bin_size"], a["bin_size"])
+    return replace(_responses(samples, labels, bins, shared["unit_ids"], a), units=shared["units"])
+
+
+def _laid_out(
+    tally: np.ndarray, own: dict[Any, slice], shared: dict[Any, slice], n_blocks: int
+) -> np.ndarray:
+    """One unit's blocks in their shared places. A last one has the trials without a condition."""
+    others = tally[:, max(blocks.stop for blocks in own.values()) :].sum(axis=1)
+    laid = np.zeros(
+        (2, n_blocks + 1, tally.shape[2]), np.min_scalar_type(max(tally.max(), others.max()))
+    )
+    laid[:, -1] = others
+    for condition, blocks in own.items():
+        start = shared[condition].start
+        laid[:, start : start + blocks.stop - blocks.start] = tally[:, blocks]
+    return laid
 
 
 def _responses(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -120,17 +120,35 @@ class Responses(UnitResult):
             array_annotations={name: np.array([str(x) for x in v]) for name, v in labels.items()},
         )
 
-    def plot(self, *, latency_window: Any = None, ax: Any = None) -> Any:
-        """Draw each row with its band and, given a window, its fitted latency.
+    def plot(self, *, latency_window: Any = None, baseline: Any = None, ax: Any = None) -> Any:
+        """Draw each row with its band. Colour tells the group, and line style the condition.
 
-        Colour tells the group and line style the condition. If `ax` is one axes for each
-        condition, each gets a panel. Returns the axes.
+        Parameters
+        ----------
+        latency_window
+            Also draw the latencies that are fitted in this window, as `latencies` takes it.
+        baseline
+            (start, stop) in seconds. Each row is then drawn less its mean rate in that span, with
+            the band of that difference over trials.
+        ax
+            One Matplotlib axes, or one for each condition. They are returned. By default a new
+            figure's.
         """
         from neo_lv.plot._results import responses
 
-        return responses(
-            self, None if latency_window is None else fits.latencies(self, latency_window), ax
-        )
+        found = None if latency_window is None else fits.latencies(self, latency_window)
+        if baseline is None:
+            return responses(self, found, ax)
+        levels, reaches = fits.less_baseline(self, baseline)
+        rates = self.rates - with_units(levels[:, None], "Hz")
+        reach = with_units(reaches, "Hz")
+        shifted = replace(self, rates=rates, ci_low=rates - reach, ci_high=rates + reach)
+        if found:
+            found = [
+                replace(fit, baseline=fit.baseline - with_units(level, "Hz"))
+                for fit, level in zip(found, levels, strict=True)
+            ]
+        return responses(shifted, found, ax, is_change=True)
 
     def _glance(self) -> pd.DataFrame:
         rates = pd.DataFrame(self.unit_rates.magnitude)

@@ -16,10 +16,11 @@ from neo_lv._core.arrays import EDGE, Bools, Floats, ratio
 from neo_lv._core.time import alignment
 from neo_lv._errors import InputError, check_confidence, counted
 from neo_lv._plumbing.quantity import span_seconds
+from neo_lv._sources.find_trials import find_trials
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, together
-from neo_lv._sources.trials import Trials, find_trials
+from neo_lv._sources.trials import Trials
 from neo_lv._types import Events, Span, Spikes
 
 if TYPE_CHECKING:
@@ -82,8 +83,10 @@ class StimulusResponses(UnitResult):
 
     def effective_periods(self) -> pd.Series:
         """Per unit, the periods of its effective stimuli, for `compare_conditions`."""
-        if self.annotations["events"] is None:
-            raise InputError("Trials that are already cut have no common clock. Give events=.")
+        if self.annotations["events"] is None or "events_differ_by" in self.annotations:
+            raise InputError(
+                "These trials have no common clock. Give the same events= for all units, on one."
+            )
         spans = [
             self.events[s].magnitude[:, None] + self.annotations["window"] for s in self.stimuli
         ]
@@ -172,8 +175,14 @@ def stimulus_responses(
 def _rates(trials: Trials, span: tuple[float, float]) -> Step[Floats]:
     """Units x trials; NaN where the unit was not observed."""
     bins = alignment.Bins(np.array(span[:1]), span[1] - span[0])
-    step = trials.step(bins, lambda _, a: ratio(a.counts, a.seen * bins.size)[:, 0])
-    return step.then(lambda rates: np.reshape(rates, (len(rates), len(trials.chosen))))
+
+    def rates(row: int, aligned: alignment.Aligned) -> Floats:
+        counts, seen = (trials.in_all_trials(row, own) for own in (aligned.counts, aligned.seen))
+        return ratio(counts, seen * bins.size)[:, 0]
+
+    return trials.step(bins, rates).then(
+        lambda rates: np.reshape(rates, (len(rates), len(trials.chosen)))
+    )
 
 
 def _wilcoxon(changes: Floats) -> float:

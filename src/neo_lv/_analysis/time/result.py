@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from neo_lv._analysis import results
 from neo_lv._analysis.results import UnitResult, with_units
+from neo_lv._analysis.time.population import population
 from neo_lv._core.arrays import Floats, Ints, correlation
 from neo_lv._core.time import alignment
 from neo_lv._errors import NeoLVError, collected_warnings, counted
+from neo_lv._sources.find_trials import find_trials
 from neo_lv._sources.opening import ClosedFile
-from neo_lv._sources.trials import find_trials
 from neo_lv._tables.table import ResultTable
+from neo_lv._types import Labels, Span
 
 if TYPE_CHECKING:
     import neo
@@ -65,6 +66,7 @@ class TimeResolved(UnitResult):
     zero, as both courses come from the same intervals."""
     p_interval_correlation: Floats = field(default_factory=_none)
     """Per unit, the p-value of the difference between those two."""
+    _blocks: Any = field(default=None, compare=False)  # Units x (counts, sums) x blocks x bins.
 
     def __repr__(self) -> str:
         a, (n_units, n_bins) = self.annotations, self.values.shape
@@ -75,9 +77,8 @@ class TimeResolved(UnitResult):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {
-            "_source": self._source if isinstance(self._source, ClosedFile) else None
-        }
+        is_portable = isinstance(self._source, tuple)  # A ClosedFile, or combined courses.
+        return vars(self) | {"_source": self._source if is_portable else None}
 
     @property
     def p_change(self) -> Floats:
@@ -96,34 +97,47 @@ class TimeResolved(UnitResult):
             *("p_change", "p_beyond_rate", "interval_correlation"),
             *("interval_correlation_null", "p_interval_correlation"),
         )
-        columns = {name: values for name in names if len(values := getattr(self, name))}
+        columns = {name: getattr(self, name) for name in names if len(getattr(self, name))}
         columns["n_pairs"] = self.n_pairs.sum(axis=1)
         return self._unit_table(columns)
 
     def _glance(self) -> pd.DataFrame:
         return self.summary()
 
-    def population(self, by: Any = None) -> pd.DataFrame:
-        """The mean over units in each bin, with units as the samples of its interval.
+    def population(
+        self,
+        by: Labels | None = None,
+        *,
+        baseline: Span | None = None,
+        samples: Labels | None = None,
+    ) -> pd.DataFrame:
+        """The mean over units in each bin; or, with a baseline, its change and a test.
 
-        `by` gives a label for each unit, such as its firing type.
+        For the test, each unit's baseline is taken off, units are averaged within each sample, and
+        the samples' signs are flipped. The largest t over the bins gives a band that holds for all
+        bins at once. That takes six samples. Use the default method, ``rescaled``: the others also
+        show a mere change of rate.
+
+        Parameters
+        ----------
+        by
+            The groups: a column of `units`, or one label per unit. Each is tested on its own.
+        baseline
+            (start, stop) in seconds from the event. It must hold a whole bin.
+        samples
+            Each unit's sample, given as `by` is. Without a baseline they are by default the units.
+            With one, they are the column ``subject`` if each group has six animals, and else
+            ``session``. In one session they are blocks of trials, and the band then says how well
+            these units' mean is known, not how other units would change.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``group`` and ``time``: the ``mean``, its band from ``ci_low`` to
+            ``ci_high``, and ``n_units``. With a baseline also ``p_value``, which allows for the
+            number of bins, ``n_samples``, and the ``reason`` for a NaN.
         """
-        level = (1 + self.annotations["confidence_level"]) / 2
-        tables = []
-        for group, rows in ResultTable.of(self.units).groups(by).items():
-            values = pd.DataFrame(self.values[rows])
-            mean, count = values.mean(), values.count()
-            reach = special.stdtrit(count - 1, level) * values.sem()
-            columns = {
-                "mean": mean,
-                "ci_low": mean - reach,
-                "ci_high": mean + reach,
-                "n_units": count,
-            }
-            tables.append(pd.DataFrame({"group": group, "time": self.times.magnitude, **columns}))
-        table = pd.concat(tables, ignore_index=True)
-        table.attrs = dict(self.annotations)
-        return table
+        return population(self, ResultTable.of(self.units).groups(by), baseline, samples)
 
     def to_dataframe(self) -> pd.DataFrame:
         """One row per unit and bin, in seconds and hertz."""
@@ -155,7 +169,17 @@ class TimeResolved(UnitResult):
         from neo_lv.plot._results import time_course
 
         row = results.row_of(self.unit_ids, unit, row)
-        return time_course(self, row, self._raster(row), ax)
+        session, own_row = self._session_of(row)
+        own = replace(self, events=session.events)
+        return time_course(own, row, session._raster(own_row), ax)
+
+    def _session_of(self, row: int) -> tuple[TimeResolved, int]:
+        """The result that a unit came from, if this one was combined, and its row there."""
+        for part in self._source if type(self._source) is tuple else ():
+            if row < len(part.unit_ids):
+                return part._session_of(row)
+            row -= len(part.unit_ids)
+        return self, row
 
     def _raster(self, row: int) -> tuple[Ints, Floats] | None:
         """None if the same spikes can no longer be had."""
@@ -165,8 +189,9 @@ class TimeResolved(UnitResult):
             recording = self._source
             if isinstance(recording, ClosedFile):
                 recording = stack.enter_context(recording.open())
-            if self.annotations["events"] is None:
-                trials = find_trials(recording, None, self.annotations["trials"])
+            a = self.annotations
+            if a["events"] is None or a.get("events_differ_by") == "segment":
+                trials = find_trials(recording, a["events"], a["trials"])
             else:
                 trials = find_trials(recording, self.events)
             if results.unit_ids(trials.recording) != self.unit_ids:
@@ -189,6 +214,7 @@ def assemble(
     ids: tuple[Any, ...],
     annotations: dict[str, Any],
     source: Any,
+    blocks: Any = None,
 ) -> TimeResolved:
     """The result from plain arrays, as they are computed and as they are stored."""
     units = {"rate": "Hz", "mean_isi": "s", "smoothing": "s"}
@@ -199,4 +225,5 @@ def assemble(
         unit_ids=ids,
         annotations=annotations,
         _source=source,
+        _blocks=blocks,
     )

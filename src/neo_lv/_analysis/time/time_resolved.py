@@ -12,11 +12,14 @@ from neo_lv._core.time import alignment, course
 from neo_lv._core.time.methods import MEASURES_IN_TIME, METHODS
 from neo_lv._errors import InputError, check_choice, check_confidence, warn
 from neo_lv._plumbing.quantity import hertz, positive_seconds, span_seconds
+from neo_lv._sources.find_trials import find_trials
 from neo_lv._sources.opening import open_recording, reopenable
 from neo_lv._sources.options import Reading, nested_options
 from neo_lv._sources.recording import Recording, Step, together
-from neo_lv._sources.trials import Trials, find_trials
+from neo_lv._sources.trials import Trials
 from neo_lv._types import Events, Span, Spikes, Time
+
+_MOST_CELLS_WITH_BLOCKS = 1_000_000
 
 
 def time_resolved(
@@ -123,11 +126,19 @@ def nested_course(recording: Recording, options: Any) -> tuple[Trials, Step[Time
     return trials, _step(trials, settings, None)
 
 
-def _request(recording: Recording, options: Any, what: str) -> tuple[Trials, dict[str, Any]]:
+def checked_align(options: Any, what: str = "align") -> dict[str, Any]:
+    """All the options of `time_resolved`. But for the events and trials, they are plain values."""
     given = nested_options(options, what, time_resolved, ["window", "bin_size"])
-    events, choice = given.pop("events"), given.pop("trials")
+    of_trials = {name: given.pop(name) for name in ("events", "trials")}
     settings = _settings(**given)
-    return find_trials(recording, events, choice, given["relative_to"]), settings
+    results.check_cells(1, len(bins_of(settings)))
+    return settings | of_trials
+
+
+def _request(recording: Recording, options: Any, what: str) -> tuple[Trials, dict[str, Any]]:
+    settings = checked_align(options, what)
+    events, choice = settings.pop("events"), settings.pop("trials")
+    return find_trials(recording, events, choice, settings["relative_to"]), settings
 
 
 def _settings(
@@ -181,10 +192,16 @@ def _step(trials: Trials, settings: dict[str, Any], replay: Any) -> Step[TimeRes
     }
     how = course.Method(*(settings[name] for name in course.Method._fields))
 
+    # For the test of one session's population. They take twice the room of all the rest.
+    keeps_blocks = len(recording) * len(bins) <= _MOST_CELLS_WITH_BLOCKS
+    blocks = np.zeros((len(recording) * keeps_blocks, 2, course.MOST_BLOCKS, len(bins)), np.float32)
+
     def fill(row: int, spikes: alignment.Aligned) -> bool:
-        found, is_untested, _ = course.course(spikes, how)
+        found, is_untested, by_block = course.course(spikes, how)
         for name, values in found._asdict().items():
             arrays[name][row] = values
+        if keeps_blocks:
+            blocks[row, :, : by_block.shape[1]] = by_block
         return is_untested
 
     def finish(is_untested: list[bool]) -> TimeResolved:
@@ -194,6 +211,7 @@ def _step(trials: Trials, settings: dict[str, Any], replay: Any) -> Step[TimeRes
                 "observation ends so near the window that it bends their CV by IN. Use EX or CN."
             )
         annotations = results.provenance(recording, **settings, **trials.description())
-        return assemble(arrays, trials.events, results.unit_ids(recording), annotations, replay)
+        ids, kept = results.unit_ids(recording), blocks if keeps_blocks else None
+        return assemble(arrays, trials.events, ids, annotations, replay, kept)
 
     return trials.step(bins, fill).then(finish)

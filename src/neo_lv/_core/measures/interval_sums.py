@@ -73,6 +73,53 @@ def sums_of_runs(runs: list[Floats], lv_only: bool) -> Floats:
     return sums[: len(runs)]
 
 
+def sums_of_windows(times: Floats, pieces: Any, n_windows: int, lv_only: bool) -> Floats:
+    """A row of `Sums` for each window. `pieces` says which spikes of which run each holds."""
+    firsts = pieces.windows.searchsorted(np.arange(n_windows + 1))
+    sums = np.empty((n_windows, len(Sums._fields)))
+    scratch = _Scratch(
+        np.empty(len(times) if np.diff(firsts).max(initial=0) > 1 else 0),
+        np.zeros(len(pieces.lows) + 2, np.int64),
+        np.empty(_CHUNK + 1),
+        np.empty(MOST_BLOCKS),
+    )
+    _sums_of_windows(times, pieces, firsts, lv_only, LIMITS, scratch, sums)
+    return sums
+
+
+class _Scratch(NamedTuple):
+    """Kernels allocate nothing themselves."""
+
+    times: Floats
+    bounds: Ints
+    terms: Floats
+    blocks: Floats
+
+
+@kernel()
+def _sums_of_windows(
+    times: Floats, pieces: Any, firsts: Ints, lv_only: bool, limits: Limits,
+    scratch: _Scratch, sums: Floats,
+) -> None:  # fmt: skip
+    for window in range(len(sums)):
+        first, n_pieces = firsts[window], firsts[window + 1] - firsts[window]
+        own, bounds = times, scratch.bounds[: n_pieces + 1]
+        if n_pieces == 1:
+            bounds[0], bounds[1] = pieces.lows[first], pieces.highs[first]
+        else:  # They need not follow each other in memory, so they are laid end to end.
+            own, bounds[0] = scratch.times, 0
+            for k in range(n_pieces):
+                low, high = pieces.lows[first + k], pieces.highs[first + k]
+                bounds[k + 1] = bounds[k] + high - low
+                for i in range(high - low):
+                    own[bounds[k] + i] = times[low + i]
+        for i in range(len(scratch.blocks)):
+            scratch.blocks[i] = 0.0
+        found = _sums(own, bounds, lv_only, limits, scratch.terms, scratch.blocks)
+        for i in range(len(found)):
+            sums[window, i] = found[i]
+
+
 @kernel()
 def _sums_of_each(
     runs: Any, lv_only: bool, limits: Limits, sums: Floats,

@@ -40,6 +40,9 @@ FLAGS = {
     "double_counts": "many spikes follow another within 0.6 ms, as when a sorter counts them "
     "twice. That raises LV, so these units are left out of the fit of cutoffs. "
     "Drop the second spikes with min_interval=0.0005 (--min-interval)",
+    "absent_trials": "some trials have no spike at all, though the unit's others have many. They "
+    "were taken as not recorded, and count neither for its rate nor as silence. If it was recorded "
+    "in them, pass a neo.Block that has an empty train for each",
     "long_silence": "one interval is over 20 times as long as the unit's other pauses, as where "
     "the recording has a hole that the file does not declare, or the unit was lost for a while. "
     "It decides cv and the rate, but hardly moves lv. Leave it out with intervals=",

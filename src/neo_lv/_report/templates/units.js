@@ -27,7 +27,7 @@ function sessionCharts({ session }, curves) {
   const shared = { x, xSpan: curves.session, xLabel: "Time in the session (s)" };
   const [low, high] = [-1.96, 1.96].map(z => lv.map((y, i) => y === null ? null : y + z * error[i]));
   return [
-    { ...shared, title: "LV along the session, 95% band", yLabel: "LV", y: lv, low, high, color: BLUE },
+    { ...shared, title: "LV along the session, 95% band", yLabel: "LV, uncut", y: lv, low, high, color: BLUE },
     { ...shared, title: "Rate along the session", yLabel: "Rate (Hz)", y: unpacked(session.rate), color: INK },
   ];
 }

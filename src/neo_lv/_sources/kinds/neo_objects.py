@@ -4,6 +4,7 @@ import copy
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,15 @@ from neo_lv._core.trains import periods
 from neo_lv._errors import InputError, NoColumnError, listing
 from neo_lv._plumbing.quantity import scale_to, seconds
 from neo_lv._sources.column_descriptions import LEDGER, after, entries_of
-from neo_lv._sources.neo_matching import ID_KEYS, ids_of, label, match
+from neo_lv._sources.neo_matching import (
+    ID_KEYS,
+    groups_of_units,
+    ids_of,
+    label,
+    match,
+    names_of,
+    segments_holding,
+)
 from neo_lv._sources.options import Options
 from neo_lv._sources.source import (
     Piece,
@@ -47,10 +56,20 @@ class NeoObjects(Source):
     called = "Neo trains, a Segment, Group or Block, or Elephant Trials"
 
     def __init__(
-        self, trains: list[list[Any]], ids: Sequence[Any], layout: str, options: Options
+        self,
+        trains: list[list[Any]],
+        ids: Sequence[Any],
+        layout: str,
+        options: Options,
+        *,
+        segments: Sequence[Any] = (),
+        groups: Iterable[Any] = (),
     ) -> None:
         super().__init__("the spike trains", ids)
         self.trains, self._layout, self._keep_invalid = trains, layout, options.keep_invalid
+        self.segments = segments
+        self._own_groups, self._holders = groups_of_units(trains, groups)
+        self.ids = names_of(self._own_groups, trains) or ids
 
     @classmethod
     def recognizes(cls, given: Any) -> bool:
@@ -69,27 +88,51 @@ class NeoObjects(Source):
             return cls._of_segments(given.segments, given.groups, options)
         if is_a(given, "neo", "Block") or is_a(given, "neo", "Group"):
             groups = given.groups if is_a(given, "neo", "Block") else [given]
-            return cls._of_trains(_trains_of(groups), None, "list", options)
+            return cls._of_groups(groups, options)
         if is_a(given, "elephant.trials", "Trials"):
             return cls._of_segments(*_segments_of(given), options)
         if is_a(given, "neo", "Segment"):
-            return cls._of_trains(list(given.spiketrains), None, "segment", options)
+            return cls._of_trains(
+                list(given.spiketrains), None, "segment", options, segments=[given]
+            )
         keys, items = (None, [given]) if is_train(given) else members(given)
         if _are_segments(items):
             return cls._of_segments(items, (), options)
-        return cls._of_trains(items, keys, "list", options)
+        shared = {id(getattr(train, "segment", None)) for train in items}
+        is_of_one = len(shared) == 1 and getattr(items[0], "segment", None) is not None
+        return cls._of_trains(
+            items, keys, "list", options, segments=[items[0].segment] if is_of_one else []
+        )
 
     @classmethod
-    def _of_trains(cls, trains: list[Any], ids: Any, layout: str, options: Options) -> Self:
+    def _of_trains(
+        cls, trains: list[Any], ids: Any, layout: str, options: Options, **context: Any
+    ) -> Self:
         ids = ids or ids_of(trains) or range(len(trains))
-        return cls([[train] for train in trains], ids, layout, options)
+        return cls([[train] for train in trains], ids, layout, options, **context)
 
     @classmethod
-    def _of_segments(cls, segments: Iterable[Any], groups: Iterable[Any], options: Options) -> Self:
-        lists = [list(segment.spiketrains) for segment in segments]
+    def _of_segments(
+        cls, segments: Iterable[Any], groups: Iterable[Any], options: Options, lists: Any = None
+    ) -> Self:
+        """`lists` has the trains to take of each segment, if not all."""
+        context: Any = {"segments": list(segments), "groups": list(groups)}
+        lists = lists or [list(segment.spiketrains) for segment in context["segments"]]
         if len(lists) == 1:
-            return cls._of_trains(lists[0], None, "segments", options)
-        return cls(*match(lists, list(groups)), "segments", options)
+            return cls._of_trains(lists[0], None, "segments", options, **context)
+        return cls(*match(lists, context["groups"]), "segments", options, **context)
+
+    @classmethod
+    def _of_groups(cls, groups: Iterable[Any], options: Options) -> Self:
+        """Trains of several segments are matched as those of their Block would be."""
+        trains = _trains_of(groups)
+        segments = segments_holding(trains)
+        if len(segments) < 2:
+            return cls._of_trains(trains, None, "list", options, segments=segments, groups=groups)
+        lists: dict[int, list[Any]] = {id(segment): [] for segment in segments}
+        for train in trains:
+            lists[id(train.segment)].append(train)
+        return cls._of_segments(segments, groups, options, list(lists.values()))
 
     def units(self, rows: Ints) -> Iterator[Sequence[Piece]]:
         for row in rows.tolist():
@@ -112,17 +155,20 @@ class NeoObjects(Source):
             piece = piece._replace(valid=valid)
         return piece
 
-    def all_trains(self) -> Iterator[tuple[int, Any]]:
+    def _annotated(self) -> Iterator[tuple[int, Any]]:
+        """Each unit's trains, and then its own Group."""
         for row, unit in enumerate(self.trains):
-            yield from ((row, train) for train in unit if train is not None)
+            yield from ((row, item) for item in (*unit, self._own_groups[row]) if item is not None)
 
     def column(self, name: str) -> np.ndarray:
         values: list[Any] = [None] * len(self)
-        for row, train in self.all_trains():
-            values[row] = train.annotations.get(name, values[row])
+        # A Group of several units, such as an area, speaks for those that say nothing themselves.
+        holders = ((row, group) for row, own in enumerate(self._holders) for group in own)
+        for row, item in chain(holders, self._annotated()):
+            values[row] = item.annotations.get(name, values[row])
         if values and all(value is None for value in values):
             raise NoColumnError(
-                f"The spike trains have no annotation {name!r}. They have "
+                f"The spike trains and their Groups have no annotation {name!r}. They have "
                 f"{listing(self.descriptions())}."
             )
         if len({np.shape(v) for v in values}) == 1 and np.array(values).dtype.kind in "fiub":
@@ -133,7 +179,7 @@ class NeoObjects(Source):
     def descriptions(self) -> dict[str, str]:
         found: dict[str, str] = {}
         ledgers: dict[str, dict[str, str]] = {}
-        for _, train in self.all_trains():
+        for _, train in self._annotated():
             text = str(train.annotations.get(LEDGER, ""))
             if text not in ledgers:
                 ledgers[text] = ledger(train)
@@ -163,7 +209,9 @@ class NeoObjects(Source):
             return super().as_trials()
         trials = copy.copy(self)
         if self._layout == "list":
-            trials.trains = [trains := [unit[0] for unit in self.trains]]
+            trains = [unit[0] for unit in self.trains]
+            trials.trains, trials.segments = [trains], segments_holding(trains, as_listed=True)
+            trials._own_groups, trials._holders = [None], [[]]
             shared = [{label(train, key) for train in trains} for key in ID_KEYS]
             trials.ids = [ids.pop() for ids in shared if len(ids) == 1 and None not in ids][:1]
             if not trials.ids and not isinstance(self.ids, range):  # They are several units.
@@ -183,7 +231,7 @@ class NeoObjects(Source):
     def _change(self, change: Change) -> None:
         """Trains may have been annotated apart, so each one's ledger says what of ours it has."""
         edits: dict[str, tuple[set[str], str]] = {}  # By ledger: most trains have the same one.
-        for row, train in self.all_trains():
+        for row, train in self._annotated():
             if (old := str(train.annotations.get(LEDGER))) not in edits:
                 entries = ledger(train)
                 gone = {*change.remove, *to_remove(entries, [], change.prefix, False, self.name)}

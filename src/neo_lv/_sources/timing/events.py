@@ -1,42 +1,86 @@
 """Times of events, from whatever names them."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from neo_lv._core.arrays import Floats
-from neo_lv._errors import InputError, listing, warn
+from neo_lv._core.arrays import Bools, Floats
+from neo_lv._errors import InputError, NoColumnError, listing, warn
 from neo_lv._nwb import contents
 from neo_lv._nwb.memory import MemoryNode
 from neo_lv._nwb.node import Node
 from neo_lv._nwb.tables import Table
 from neo_lv._plumbing.quantity import seconds
 from neo_lv._sources.source import is_a
-from neo_lv._tables.matching import Keys, keys_of
+from neo_lv._sources.timing import neo_names
+from neo_lv._sources.timing.sheets import Sheet, is_sheet
+from neo_lv._tables.matching import Keys, keys_of, labels_array
+
+if TYPE_CHECKING:
+    from neo_lv._sources.recording import Recording
 
 
 class Found(NamedTuple):
     times: Floats
     keys: Keys
-    table: Table | None = None
+    column: Callable[[str], np.ndarray] | None = None  # Gives a value for each event, by its name.
     label: str | None = None
 
 
 def find_events(events: Any, root: Node | None, relative_to: str | None) -> Found:
+    """Of a recording that has one clock."""
+    if is_sheet(events) or isinstance(events, Sheet):
+        sheet = (events if isinstance(events, Sheet) else Sheet.read(events)).of_one_recording()
+        times = sheet.events() + (0 if relative_to is None else sheet.times(relative_to))
+        return Found(times, keys_of(times, "trial"), sheet.column, sheet.label)
     named = _named_column(root, events)
     if named is not None:
         table, column = named
         label = f"{table.node.path}/{column}".removeprefix("/intervals").lstrip("/")
         keys = Keys("trial", len(table), table.ids, rising_is_in_order=True)
-        return Found(_table_events(table, column, relative_to), keys, table, label)
+        return Found(_table_events(table, column, relative_to), keys, table.column, label)
     if relative_to is not None:
-        raise InputError("relative_to names a column, so events must be an NWB column too.")
-    events = events.load() if hasattr(events, "proxy_for") else events
+        raise InputError("relative_to names a column, so events must be a table's column too.")
+    if neo_names.is_event(events):
+        return of_marks(neo_names.marks_of([events]), None)
+    if isinstance(events, list | tuple) and events and all(map(neo_names.is_event, events)):
+        return of_marks(neo_names.marks_of(events), None)
     times = seconds(events.t if hasattr(events, "time_support") else events, "events")
     if times.ndim > 1:
         raise InputError(f"events must be one time per trial; got the shape {times.shape}.")
     times = np.atleast_1d(times)
     return Found(times, keys_of(events if hasattr(events, "reindex") else times, "trial"))
+
+
+def of_marks(marks: neo_names.Marks, label: str | None) -> Found:
+    def column(name: str) -> np.ndarray:
+        if name not in marks.columns:
+            raise NoColumnError(f"The events have no {name!r}. They have {listing(marks.columns)}.")
+        return labels_array(marks.columns[name])
+
+    return Found(marks.times, keys_of(marks.times, "trial"), column, label)
+
+
+def is_for_each_unit(given: Any) -> bool:
+    """Whether this is a dictionary or a Series with events or periods in each cell."""
+    if isinstance(given, Mapping):
+        return True
+    if not is_a(given, "pandas", "Series") or given.dtype != object:
+        return False
+    return any(isinstance(cell, list | tuple) or np.ndim(cell) for cell in given)
+
+
+def events_of_units(given: Any, recording: Recording) -> tuple[list[Floats], Bools]:
+    """Each unit's events, and which units were given any at all."""
+    cells, is_given = recording.matched(given, "events")
+    times = [
+        find_events(cell, recording.source.root, None).times if is_there else np.empty(0)
+        for cell, is_there in zip(cells, is_given, strict=True)
+    ]
+    return [own[np.isfinite(own)] for own in times], is_given
 
 
 def _named_column(root: Node | None, events: Any) -> tuple[Table, str] | None:
@@ -48,7 +92,8 @@ def _named_column(root: Node | None, events: Any) -> tuple[Table, str] | None:
         return None
     if root is None:
         raise InputError(
-            f"events={events!r} names an NWB column, and the source is no NWB file. Pass times."
+            f"events={events!r} names an NWB column or a Neo Event, and the source has neither. "
+            "Pass times."
         )
     table, _, column = events.rpartition("/")
     names = contents.intervals_names(root)

@@ -1,6 +1,6 @@
 """Periods of time, from whatever names them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,21 @@ from neo_lv._errors import InputError, warn
 from neo_lv._nwb import contents
 from neo_lv._nwb.node import Node
 from neo_lv._plumbing.quantity import seconds, span_seconds
+from neo_lv._sources.source import is_a
 from neo_lv._sources.timing.events import find_events
+from neo_lv._sources.timing.sheets import Sheet, is_sheet
 
 
 def as_periods(given: Any, root: Node | None, what: str = "intervals") -> Floats:
     """Rows of start and stop in the given order, less those that are no periods."""
     if isinstance(given, Mapping) and "window" in given:
         return _sound(_around(given, root, what), what)
+    if is_sheet(given):
+        given = Sheet.read(given)
+    elif _has_named_columns(given):
+        given = Sheet(given, f"The table of {what}")
+    if isinstance(given, Sheet):
+        return _sound(given.of_one_recording().periods(), given.name)
     if isinstance(given, str):
         if root is None:
             raise InputError(
@@ -28,13 +36,15 @@ def as_periods(given: Any, root: Node | None, what: str = "intervals") -> Floats
     return _sound(_rows(given, what), what)
 
 
-def describe_periods(given: Any, rows: Any) -> str | None:
+def describe_periods(given: Any, sets: Sequence[Any]) -> str | None:
+    """For a result's record. `sets` are the periods: one set, or one for each unit or segment."""
     if isinstance(given, str | None):
         return given
     if isinstance(given, Mapping) and isinstance(given.get("events"), str):
         start, stop = span_seconds(given["window"], "window")
         origin = f" after {given['relative_to']}" if given.get("relative_to") else ""
         return f"{start:g} to {stop:g} s around {given['events']}{origin}"
+    rows = np.concatenate([np.empty((0, 2)), *(np.reshape(own, (-1, 2)) for own in sets)])
     extent = f" from {np.min(rows):g} to {np.max(rows):g} s" if len(rows) else ""
     return f"{len(rows)} periods{extent}"
 
@@ -53,6 +63,11 @@ def _around(given: Mapping[str, Any], root: Node | None, what: str) -> Floats:
     return events[:, None] + span_seconds(given["window"], f"The window of {what}")
 
 
+def _has_named_columns(given: Any) -> bool:
+    """Any other DataFrame is taken for rows of start and stop."""
+    return is_a(given, "pandas", "DataFrame") and Sheet(given, "").has_periods
+
+
 def _rows(given: Any, what: str) -> Floats:
     if isinstance(given, list | tuple) and given and all(hasattr(x, "durations") for x in given):
         return np.concatenate([_rows(epoch, what) for epoch in given])
@@ -60,7 +75,7 @@ def _rows(given: Any, what: str) -> Floats:
         epoch = given.load() if hasattr(given, "load") else given
         starts = seconds(epoch.times, what)
         return np.column_stack([starts, starts + seconds(epoch.durations, what)])
-    if hasattr(given, "start_time"):  # pynwb's TimeIntervals, or a DataFrame made from one.
+    if hasattr(given, "start_time"):  # pynwb's TimeIntervals.
         return np.column_stack([seconds(given[c][:], what) for c in ("start_time", "stop_time")])
     rows = seconds(given.values if hasattr(given, "tot_length") else given, what)
     if rows.size and (rows.ndim > 2 or rows.shape[-1:] != (2,)):

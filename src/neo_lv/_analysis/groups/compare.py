@@ -1,0 +1,251 @@
+"""Do groups of units differ, across the animals of a study?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from neo_lv._analysis.conditions.result import Changes
+from neo_lv._analysis.groups.comparison import Comparison
+from neo_lv._analysis.groups.group_fits import (
+    NO_RATE,
+    Finding,
+    FitInEachAnimal,
+    GroupFit,
+    fit_groups,
+)
+from neo_lv._analysis.groups.study import EACH_ANIMAL, UNITS, SharedNoise, Study
+from neo_lv._core.inference.estimates import holm
+from neo_lv._errors import InputError, listing
+from neo_lv._plumbing import limits
+from neo_lv._tables.labels import AS_RECORDED, MATCHED, label_of
+from neo_lv._tables.table import Measured, ResultTable
+from neo_lv._types import Labels
+from neo_lv._version import __version__
+
+MAX_GROUPS = 100
+_ESTIMATES = [
+    "condition",
+    "group",
+    "rate",
+    "n_units",
+    "n_samples",
+    "estimate",
+    *Finding._fields[1:],
+]
+_DIFFERENCES = ["condition", "first", "second", "rate", "difference", *Finding._fields[1:]]
+
+
+def compare(
+    table: pd.DataFrame | Changes,
+    by: Labels | None = None,
+    *,
+    measure: Labels | None = None,
+    samples: Labels | None = None,
+    sessions: Labels | None = None,
+) -> Comparison:
+    """Compare groups of units, with the animals as the samples: as recorded, and at matched rate.
+
+    Groups may lie within animals, as areas do, or between them, as genotypes do, or both. A linear
+    mixed model has random levels for the animal, the session, and each of them in each group. Its
+    errors are cluster-robust by animal (CR2), with Bell and McCaffrey's degrees of freedom.
+    A second fit allows for a natural spline in the logarithm of the firing rate.
+
+    Two animals are each tested alone, and a pair's p is the larger of the two. With one animal, or
+    none named, the samples are the sessions if there are three, and else the units (Welch's
+    interval). The printed sentences say what each of these proves.
+
+    Parameters
+    ----------
+    table
+        A table of units, sequences or windows, usually from `combine`. Or the result of `changes`,
+        whose units' changes are then tested against zero, and between groups.
+    by
+        The groups: a column, or one label per unit. By default all units are one group.
+    measure
+        A column, or one value per unit. True and false compare shares, as of a firing type. By
+        default ``lv_uncut``, or else ``lv``. Changes have their own.
+    samples
+        Each unit's animal, given as `by` is. By default the column ``subject``, if there is one.
+    sessions
+        Each unit's session. By default the column ``session``, if there is one.
+
+    Returns
+    -------
+    Comparison
+        The estimates and the differences, with 95% intervals. Print it for a paper's sentences.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> table = pd.DataFrame({"subject": np.repeat(range(8), 30), "lv": rng.normal(0.8, 0.2, 240)})
+    >>> table["genotype"] = np.where(table["subject"] < 4, "control", "mutant")
+    >>> table["lv"] += 0.3 * (table["genotype"] == "mutant")
+    >>> found = compare(table, "genotype").differences.iloc[0]
+    >>> bool(found["ci_low"] < 0.3 < found["ci_high"]), round(found["df"])
+    (True, 6)
+    """
+    if isinstance(table, Changes):
+        label, questions = _of_changes(table, by, measure, samples, sessions)
+    else:
+        label, questions = _of_table(table, by, measure, samples, sessions)
+    groups = questions[0].study.groups.names
+    limits.check_size("Groups to compare", len(groups), MAX_GROUPS, "Merge or leave out some.")
+    recorded = [q.study.usable() for q in questions if q.rate == AS_RECORDED]
+    widest = max(recorded, key=lambda study: len(study.values))
+    if not len(widest.values):
+        raise InputError(
+            f"No unit has both a group and a value of {label}. The groups are {listing(groups, 6)}."
+        )
+
+    design = widest.design()
+    estimates: list[tuple] = []
+    differences: list[tuple] = []
+    within: list[tuple] = []
+    designs_within: dict[str, str] = {}
+    for question in questions:
+        fit = fit_groups(question.study, design)
+        estimates += _estimates(question, fit)
+        differences += _differences(question, fit)
+        for animal, own in fit.fits.items() if isinstance(fit, FitInEachAnimal) else ():
+            designs_within.setdefault(str(animal), own.design)
+            within += [(animal, *row) for row in _within_animal(question, own)]
+
+    is_change = isinstance(table, Changes)
+    annotations = {
+        "measure": label,
+        "by": by if isinstance(by, str | None) else "given per unit",
+        "samples": design,
+        "samples_within": designs_within,
+        "n_units": len(widest.values),
+        "n_animals": widest.animals.n_used,
+        "n_sessions": len(set(zip(widest.animals.codes, widest.sessions.codes, strict=True))),
+        "neo_lv_version": __version__,
+    }
+    if isinstance(table, Changes):
+        annotations |= {key: table.annotations[key] for key in ("baseline", "not_alternating")}
+    return Comparison(
+        estimates=_estimates_table(estimates, is_change, _is_share(widest) and not is_change),
+        differences=_differences_table(differences, _DIFFERENCES, is_change),
+        within_samples=_differences_table(within, ["sample", *_DIFFERENCES], is_change),
+        annotations=annotations,
+        _units=pd.concat([_drawn(q, design) for q in questions if q.rate == AS_RECORDED]),
+    )
+
+
+class _Question(NamedTuple):
+    """One fit: of one condition's changes or of a table, as recorded or matched."""
+
+    condition: Any
+    rate: str
+    study: Study
+    failure: str = ""  # Why it has no values, if that is known.
+
+
+def _of_table(
+    table: pd.DataFrame, by: Any, measure: Any, samples: Any, sessions: Any
+) -> tuple[str, list[_Question]]:
+    units = ResultTable.of(table).per_unit(by=by, samples=samples)
+    values, label = (
+        _default_measure(units) if measure is None else units.measure(measure, is_compared=True)
+    )
+    study = Study.of(units, values, by, samples, sessions)
+    if _is_share(study.usable()):
+        label = "the share of units" + (f" with {label}" if isinstance(measure, str) else "")
+    rates = units.optional("firing_rate")
+    failure = "" if "firing_rate" in units else NO_RATE
+    if np.array_equal(rates, values, equal_nan=True):
+        rates, failure = np.full(len(units), np.nan), "the measure is the rate itself"
+    matched = _Question(None, MATCHED, study.at_matched_rate(rates), failure)
+    return label or "the measure", [_Question(None, AS_RECORDED, study), matched]
+
+
+def _default_measure(units: ResultTable) -> Measured:
+    if "lv_uncut" not in units:
+        return units.measure("lv")
+    found = units.measure("lv_uncut")
+    was_cut = (np.abs(found.values - units.optional("lv")) > 0).any()
+    return found if was_cut else found._replace(label=label_of("lv"))
+
+
+def _of_changes(
+    found: Changes, by: Any, measure: Any, samples: Any, sessions: Any
+) -> tuple[str, list[_Question]]:
+    own = found.annotations["measure"]
+    if measure is not None and not (isinstance(measure, str) and measure == own):
+        raise InputError(f"These are changes of {own}. For another, give measure= to changes.")
+    units = ResultTable.of(found.units)
+    study = Study.of(units, np.zeros(len(units)), by, samples, sessions)
+    questions = []
+    for k, condition in enumerate(found.conditions):
+        for rate, kind in ((AS_RECORDED, found._recorded), (MATCHED, found._matched)):
+            noise = SharedNoise(kind.blocks[:, k], kind.error_of_method[:, k])
+            own_study = replace(study, values=study.values + kind.differences[:, k], noise=noise)
+            questions.append(_Question(condition, rate, own_study))
+    return label_of(own), questions
+
+
+def _is_share(study: Study) -> bool:
+    return len(study.values) > 0 and bool(np.isin(study.values, (0, 1)).all())
+
+
+def _estimates(question: _Question, fit: GroupFit | FitInEachAnimal) -> Iterator[tuple]:
+    groups = question.study.usable().groups
+    sizes = np.bincount(groups.codes, minlength=len(groups.names))
+    for code, name in enumerate(groups.names):
+        found = Finding(reason=question.failure) if question.failure else fit.estimate(code)
+        yield question.condition, name, question.rate, sizes[code], fit.n_samples[code], *found
+
+
+def _differences(question: _Question, fit: GroupFit | FitInEachAnimal) -> Iterator[tuple]:
+    for (i, first), (j, second) in combinations(enumerate(question.study.groups.names), 2):
+        found = Finding(reason=question.failure) if question.failure else fit.difference(i, j)
+        yield question.condition, first, second, question.rate, *found
+
+
+def _within_animal(question: _Question, fit: GroupFit) -> Iterator[tuple]:
+    """For changes, also each group's own change: from the baseline, None, to that group."""
+    if question.condition is not None:
+        for code, name in enumerate(question.study.groups.names):
+            yield question.condition, None, name, question.rate, *fit.estimate(code)
+    yield from _differences(question, fit)
+
+
+def _estimates_table(rows: list[tuple], is_change: bool, is_share: bool) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=_ESTIMATES)
+    if is_share:
+        numbers = ["estimate", "ci_low", "ci_high"]
+        table[numbers] = table[numbers].clip(0, 1)
+    if is_change:
+        return _adjusted(table, ["rate"])
+    return table.drop(columns=["condition", "df", "p_value"])
+
+
+def _differences_table(rows: list[tuple], columns: list[str], is_change: bool) -> pd.DataFrame:
+    numbers = dict.fromkeys(["difference", "ci_low", "ci_high", "df", "p_value"], float)
+    table = pd.DataFrame(rows, columns=columns).astype(numbers)
+    table = _adjusted(table, [name for name in ("sample", "rate") if name in table])
+    return table if is_change else table.drop(columns="condition")
+
+
+def _adjusted(table: pd.DataFrame, families: list[str]) -> pd.DataFrame:
+    adjusted = np.full(len(table), np.nan)
+    for rows in table.groupby(families, sort=False).indices.values():
+        adjusted[rows] = holm(table["p_value"].to_numpy()[rows])
+    table.insert(table.columns.get_loc("reason"), "p_adjusted", adjusted)
+    return table
+
+
+def _drawn(question: _Question, design: str) -> pd.DataFrame:
+    """What the figure shows of each unit."""
+    study = question.study.usable()
+    sample = np.full(len(study.values), -1) if design == UNITS else study.samples(design)
+    if design == EACH_ANIMAL:
+        sample = np.unique(sample, return_inverse=True)[1]
+    columns = {"group": study.groups.codes, "sample": sample, "value": study.values}
+    return pd.DataFrame(columns).assign(condition=[question.condition] * len(sample))

@@ -1,0 +1,223 @@
+"""A comparison in sentences for a paper. They claim nothing that the intervals do not show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from neo_lv._analysis.groups.study import ANIMALS, EACH_ANIMAL, SESSIONS
+from neo_lv._core.inference.estimates import LEVEL
+from neo_lv._errors import counted, listing
+from neo_lv._plumbing.text import distinct_labels, p_value, printable, shortened
+from neo_lv._tables.labels import AS_RECORDED, MATCHED
+
+if TYPE_CHECKING:
+    from neo_lv._analysis.groups.comparison import Comparison
+
+_MOST_GROUPS_NAMED = 6
+_MOST_FINDINGS = 6
+_MODEL = "linear mixed model with cluster-robust errors"
+
+
+def sentences(found: Comparison) -> list[str]:
+    writer = _Writer(found)
+    lines = [writer.samples()]
+    if "baseline" in found.annotations:
+        lines += writer.changes()
+    else:
+        lines += writer.estimates()
+    lines += [*writer.differences(), *writer.limits()]
+    return [printable(line) for line in lines]
+
+
+class _Writer:
+    def __init__(self, found: Comparison) -> None:
+        self.found = found
+        self.a = found.annotations
+        self.measure = shortened(self.a["measure"], 60).replace(", uncut", " (uncut)", 1)
+        if self.a["measure"].startswith("LV, uncut "):
+            self.measure = f"LV ({self.a['measure'].removeprefix('LV, ')})"
+        groups = list(dict.fromkeys(found.estimates["group"]))
+        self.names = dict(zip(groups, distinct_labels(groups, 40), strict=True))
+        self.is_change = "baseline" in self.a
+
+    def samples(self) -> str:
+        a = self.a
+        counts = counted(a["n_units"], "unit")
+        if a["n_sessions"] > max(a["n_animals"], 1):
+            counts += f" in {counted(a['n_sessions'], 'session')}"
+        if a["n_animals"]:
+            counts += f" of {counted(a['n_animals'], 'animal')}"
+        if a["samples"] == EACH_ANIMAL:
+            within = " or ".join(sorted(set(a["samples_within"].values())))
+            how = f"in each animal alone, with its {within} as the samples"
+        elif a["samples"] in (ANIMALS, SESSIONS):
+            how = f"with {a['samples']} as the samples ({_MODEL})"
+        elif self.is_change:
+            how = "with units and blocks of time as the samples"
+        else:
+            how = "with units as the samples (Welch's interval)"
+        return f"We analysed {self.measure} in {counts}, {how}. Brackets hold 95% intervals."
+
+    def estimates(self) -> Iterator[str]:
+        rows = self.found.estimates.query("rate == @AS_RECORDED and estimate == estimate")
+        if len(rows) <= _MOST_GROUPS_NAMED:
+            values = [self._estimate(row) for row in rows.itertuples()]
+            yield f"{_capital(self.measure)} was {_joined(values)}."
+            return
+        lowest, *_, highest = rows.sort_values("estimate").itertuples()
+        yield (
+            f"Among {len(rows)} groups, {self.measure} ranged from {self._estimate(lowest)} to "
+            f"{self._estimate(highest)}."
+        )
+
+    def changes(self) -> Iterator[str]:
+        pairs = _with_matched(self.found.estimates, "estimate")
+        baseline = shortened(self.a["baseline"])
+        for row, matched in _leading(pairs):
+            where = f" in {self.names[row.group]}" if len(self.names) > 1 else ""
+            step = f"From {baseline} to {shortened(row.condition)}{where}"
+            if np.isnan(row.p_value):
+                yield f"{step}, a change of {self.measure} could not be tested: {row.reason}."
+                continue
+            verb = "was not shown to change"
+            if _is_shown(row):
+                verb = "rose" if row.value > 0 else "fell"
+            own = self._in_each_animal(row, None, row.group)
+            yield (
+                f"{step}, {self.measure} {verb}{self._both(row)}: {_numbers(row, len(pairs))}"
+                f"{own}. {self._matched(row, matched, len(pairs), 'change')}"
+            )
+        yield from _rest(pairs, "changes")
+
+    def differences(self) -> Iterator[str]:
+        pairs = _with_matched(self.found.differences, "difference")
+        for row, matched in _leading(pairs):
+            first, second = self.names[row.first], self.names[row.second]
+            what = _capital(self.measure)
+            if self.is_change:
+                what = f"The change to {shortened(row.condition)}"
+            if np.isnan(row.p_value):
+                yield f"Whether {first} and {second} differ cannot be told: {row.reason}."
+                continue
+            verdict = f"was not shown to differ between {second} and {first}"
+            if _is_shown(row):
+                verdict = (
+                    f"was {'higher' if row.value > 0 else 'lower'} in {second} than in {first}"
+                )
+            own = self._in_each_animal(row, row.first, row.second)
+            yield (
+                f"{what} {verdict}{self._both(row)}: a difference of {_numbers(row, len(pairs))}"
+                f"{own}. {self._matched(row, matched, len(pairs), 'difference')}"
+            )
+        yield from _rest(pairs, "pairs of groups")
+
+    def limits(self) -> Iterator[str]:
+        samples = self.a["samples"]
+        if samples == EACH_ANIMAL:
+            yield (
+                "Each interval spans those of both animals, and each p is the larger of the two. "
+                "This holds for these two animals, and says nothing of others."
+            )
+        elif samples == SESSIONS:
+            yield "This holds for the animals that were recorded, and says nothing of others."
+        elif samples != ANIMALS:
+            yield (
+                "This holds for the units of these recordings. It does not show that other "
+                "sessions or animals would give the same."
+            )
+        if self.a.get("not_alternating"):
+            yield (
+                f"{listing(self.a['not_alternating'], 4)} did not alternate with the baseline, so "
+                "a drift in time cannot be told from the effect."
+            )
+
+    def _estimate(self, row: Any) -> str:
+        text = _number(row.estimate)
+        if np.isfinite(row.ci_low):
+            text += f" ({_number(row.ci_low)} to {_number(row.ci_high)})"
+        if len(self.names) == 1:
+            return text
+        sizes = counted(row.n_units, "unit")
+        if self.a["samples"] in (ANIMALS, SESSIONS):
+            sizes += f" of {counted(row.n_samples, self.a['samples'][:-1])}"
+        return f"{text} in {self.names[row.group]} ({sizes})"
+
+    def _matched(self, row: Any, matched: Any, n_tests: int, noun: str) -> str:
+        if np.isnan(matched.p_value):
+            return f"It could not be tested at matched rate: {matched.reason}."
+        text = f"The {noun} at matched rate was {_numbers(matched, n_tests)}"
+        if matched.reason:
+            return f"{text}, but {matched.reason}."
+        if _is_shown(row) and _is_shown(matched) and row.value * matched.value > 0:
+            return f"{text}, so firing rate alone does not explain it."
+        if _is_shown(row):
+            return f"{text}, so a {noun} beyond that of firing rate was not shown."
+        if _is_shown(matched) and self.is_change:
+            return f"{text}; a change of rate alone can give that."
+        return f"{text}."
+
+    def _both(self, row: Any) -> str:
+        return " in both animals" if self.a["samples"] == EACH_ANIMAL else ""
+
+    def _in_each_animal(self, row: Any, first: Any, second: Any) -> str:
+        rows = self.found.within_samples
+        is_first = rows["first"].isna() if first is None else rows["first"] == first
+        rows = rows[is_first & (rows["second"] == second) & (rows["rate"] == AS_RECORDED)]
+        if self.is_change:
+            rows = rows[rows["condition"] == row.condition]
+        values = [f"{_number(x.difference)} in {shortened(x.sample)}" for x in rows.itertuples()]
+        return f", from {_joined(values)}" if values else ""
+
+
+def _with_matched(table: pd.DataFrame, value: str) -> list[tuple[Any, Any]]:
+    """Each row as recorded, with its twin at matched rate."""
+    table = table.rename(columns={value: "value"})
+    recorded, matched = (table[table["rate"] == rate] for rate in (AS_RECORDED, MATCHED))
+    return list(zip(recorded.itertuples(), matched.itertuples(), strict=True))
+
+
+def _leading(pairs: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+    """All of a few; of many, those with the smallest p, as far as they were shown."""
+    if len(pairs) <= _MOST_FINDINGS:
+        return pairs
+    by_p = sorted(pairs, key=lambda pair: np.nan_to_num(pair[0].p_value, nan=2))
+    return [pair for pair in by_p[:_MOST_FINDINGS] if _is_shown(pair[0])] or by_p[:1]
+
+
+def _rest(pairs: list[tuple[Any, Any]], noun: str) -> Iterator[str]:
+    if len(pairs) <= _MOST_FINDINGS:
+        return
+    n_tested = sum(not np.isnan(row.p_value) for row, _ in pairs)
+    shown = [(row, matched) for row, matched in pairs if _is_shown(row)]
+    n_beyond = sum(_is_shown(matched) and row.value * matched.value > 0 for row, matched in shown)
+    yield (
+        f"Of {len(pairs):,} {noun}, {n_tested:,} could be tested. Allowing for their number, "
+        f"{len(shown):,} gave p < {LEVEL} as recorded, and {n_beyond:,} of those "
+        "at matched rate too."
+    )
+
+
+def _is_shown(row: Any) -> bool:
+    return bool(row.p_adjusted < LEVEL)
+
+
+def _numbers(row: Any, n_tests: int) -> str:
+    p = p_value(row.p_value) if n_tests == 1 else f"Holm-adjusted {p_value(row.p_adjusted)}"
+    return f"{_number(row.value)} ({_number(row.ci_low)} to {_number(row.ci_high)}; {p})"
+
+
+def _number(value: float) -> str:
+    """With digits enough that the end of an interval keeps its side of zero."""
+    return f"{value:.3f}" if abs(value) >= 0.001 or value == 0 else f"{value:.1g}"
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:] if text.startswith("the ") else text
+
+
+def _joined(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]])) or "not measured"

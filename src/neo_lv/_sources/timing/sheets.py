@@ -1,0 +1,148 @@
+"""Events and periods in a table of the user's: a text file, or a DataFrame."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from neo_lv._core.arrays import Floats
+from neo_lv._errors import InputError, MissingFileError, NoColumnError, listing
+from neo_lv._plumbing.quantity import seconds
+from neo_lv._sources.files.delimited import as_facts, as_numbers
+from neo_lv._sources.files.sheet import read_times
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SUFFIXES = (".csv", ".tsv", ".txt")
+_SCALES = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
+_COUNTING = {"sample", "samples", "frame", "frames"}
+_WORDS = {
+    "start": {"start", "starts", "begin", "onset", "from"},
+    "stop": {"stop", "stops", "end", "offset", "to"},
+    "duration": {"duration", "length"},
+    "time": {"time", "times", "timestamp", "timestamps", "t", "onset"},
+    "label": {"label", "labels", "condition", "state", "stage", "tags", "trial type"},
+}
+
+
+def is_sheet(given: Any) -> bool:
+    """Whether this names a text file, or a column of one as ``FILE/COLUMN``."""
+    if not isinstance(given, str | os.PathLike):
+        return False
+    path = Path(given)
+    return path.suffix.lower() in _SUFFIXES or path.parent.suffix.lower() in _SUFFIXES
+
+
+class Sheet:
+    """A table, and perhaps the one column of it that was asked for."""
+
+    def __init__(self, table: pd.DataFrame, name: str, chosen: str | None = None) -> None:
+        self.table = table.rename(columns=str)
+        self.name = name
+        self.chosen = chosen
+
+    @classmethod
+    def read(cls, given: str | os.PathLike) -> Sheet:
+        path, chosen = Path(os.path.expanduser(given)), None
+        if not path.is_file() and path.parent.suffix.lower() in _SUFFIXES:
+            path, chosen = path.parent, path.name
+        if not path.is_file():
+            raise MissingFileError(f"{path}: no such file. Check the path.")
+        return cls(read_times(path, str(path)), str(path), chosen)
+
+    @property
+    def label(self) -> str:
+        """For a result's record, which names no folder."""
+        return "/".join(filter(None, [os.path.basename(self.name), self.chosen]))
+
+    def of_one_recording(self) -> Sheet:
+        if "session" in self.table and not len(self.table):
+            raise InputError(f"{self.label} has no row for this session.")
+        if "session" in self.table and self.table["session"].nunique() > 1:
+            raise InputError(
+                f"{self.name} has the rows of several sessions. Pass only those of this one, or "
+                "give the file to survey, which hands each session its own."
+            )
+        return self
+
+    def column(self, name: str) -> np.ndarray:
+        return as_facts(self._cells(name), self._delimiter)
+
+    def events(self) -> Floats:
+        others = [name for name in self.table if name != "session"]
+        name = self.chosen or self._named("time") or (others[0] if len(others) == 1 else None)
+        if name is None:
+            raise InputError(
+                f"{self.name}: which of {listing(others)} holds the events? Name it as FILE/COLUMN."
+            )
+        return self.times(name)
+
+    @property
+    def has_periods(self) -> bool:
+        return bool(self._named("start") and (self._named("stop") or self._named("duration")))
+
+    def periods(self) -> Floats:
+        start, stop, duration = map(self._named, ("start", "stop", "duration"))
+        if start and stop:
+            return np.column_stack([self.times(start), self.times(stop)])
+        if start and duration:
+            return self.times(start)[:, None] + self.times(duration)[:, None] * [0, 1]
+        if list(self.table)[:2] == ["0", "1"]:  # It has no header.
+            return np.column_stack([self.times("0"), self.times("1")])
+        raise InputError(
+            f"{self.name} needs the columns start and stop, or start and duration; it has "
+            f"{listing(self.table)}. For periods around its events, give a window too."
+        )
+
+    def labels(self) -> np.ndarray:
+        taken = {"session", "0", "1", *map(self._named, ("start", "stop", "duration"))}
+        others = [name for name in self.table if name not in taken]
+        name = self.chosen or self._named("label") or (others[0] if len(others) == 1 else None)
+        if name is None:
+            raise InputError(
+                f"{self.name} needs one column with each period's condition, and has "
+                f"{listing(others)}. Call it 'label', or name it as FILE/COLUMN."
+            )
+        cells = self._cells(name)
+        return cells.astype(object).where(cells.notna(), None).to_numpy()
+
+    def times(self, name: str) -> Floats:
+        """In seconds, unless the column's name ends in another unit."""
+        cells, words = self._cells(name), _words(name)
+        if _COUNTING & set(words):
+            raise InputError(f"{self.name}: {name!r} counts samples. Give the times in seconds.")
+        if self._delimiter:
+            values = as_numbers(cells, self._delimiter, f"{self.name}, column {name!r}")
+        else:
+            values = seconds(cells.tolist(), f"{self.name}, column {name!r}")
+        return values * (_SCALES.get(words[-1], 1.0) if len(words) > 1 else 1.0)
+
+    @property
+    def _delimiter(self) -> str:
+        return self.table.attrs.get("delimiter", "")
+
+    def _cells(self, name: str) -> pd.Series:
+        if name not in self.table:
+            raise NoColumnError(
+                f"{self.name} has no column {name!r}. It has {listing(self.table)}."
+            )
+        return self.table.loc[:, ~self.table.columns.duplicated()][name]
+
+    def _named(self, role: str) -> str | None:
+        """The one column whose name says this, such as "Start (s)" or "start_time"."""
+        idle = {*_SCALES, *_COUNTING, "in"} | (set() if role == "time" else {"time", "times", "t"})
+        found = [
+            name
+            for name in self.table
+            if " ".join(word for word in _words(name) if word not in idle) in _WORDS[role]
+        ]
+        return found[0] if len(found) == 1 else None
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
