@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType, ModuleType
@@ -51,24 +51,31 @@ class MissingExtraError(NeoLVError, ImportError):
     """An optional dependency is not installed."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Hand our warnings to `listener`. Unlike `catch_warnings`, this is per thread."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Gather our warnings instead of giving them. Unlike `catch_warnings`, this is per thread."""
+    """Gather our warnings instead of giving them."""
     messages: list[str] = []
-    token = _collected.set(messages)
-    try:
+    with warnings_to(messages.append):
         yield messages
-    finally:
-        _collected.reset(token)
 
 
 def warn(message: str) -> None:
     """Warn, pointing at the caller's line rather than at ours."""
-    if (collected := _collected.get()) is not None:
-        collected.append(message)
+    if (listener := _listener.get()) is not None:
+        listener(message)
         return
     package = os.path.dirname(__file__)
     frame: FrameType | None = sys._getframe()

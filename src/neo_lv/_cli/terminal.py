@@ -3,7 +3,6 @@
 import json
 import math
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from neo_lv._core.types.firing_types import MIN_PAIRS, UNCLASSIFIED
-from neo_lv._errors import NeoLVError, NeoLVWarning
+from neo_lv._errors import NeoLVError, warnings_to
 from neo_lv._plumbing.progress import show_progress
 from neo_lv._plumbing.text import printable, shortened, to_csv
 from neo_lv._report import wording
@@ -37,9 +36,7 @@ def plain_speech(*, go_on: bool = False) -> Iterator[Outcome]:
     """Warnings and errors as plain lines. An error exits with 1, unless we are to `go_on`."""
     outcome, token = Outcome(), show_progress.set(sys.stderr.isatty())
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", NeoLVWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", err=True)
+        with warnings_to(lambda message: say(f"warning: {message}", err=True)):
             yield outcome
     except BrokenPipeError:
         raise  # As from `| head`; click ends quietly on it.

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import io
+import threading
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -31,6 +32,8 @@ _MOST_VECTOR_POINTS = 500
 # Text stays editable, and with a fixed salt and no date the same figure gives the same bytes.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "neo_lv", "svg.image_inline": True}
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+# Matplotlib's settings are global. Two threads would each restore what the other had set.
+_SETTINGS_LOCK = threading.Lock()
 
 
 class Picture(NamedTuple):
@@ -44,8 +47,10 @@ def picture(
 ) -> Picture:
     figure = Figure((12 if has_two_panels else 7, height), layout="constrained")
     buffer = io.BytesIO()
-    with warnings.catch_warnings(), matplotlib.rc_context(_SVG):
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser has other fonts.
+    with _SETTINGS_LOCK, matplotlib.rc_context(_SVG):
+        # The browser has other fonts. No thread can safely take a filter back, so this one stays,
+        # and holds for this module alone.
+        warnings.filterwarnings("ignore", "Glyph .* missing", module=__name__)
         draw(figure.subplots(1, 1 + has_two_panels))
         points = figure.findobj(PathCollection)
         is_dense = sum(np.size(layer.get_offsets()) // 2 for layer in points) > _MOST_VECTOR_POINTS

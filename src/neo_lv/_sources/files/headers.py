@@ -9,9 +9,11 @@ from neo_lv._errors import InputError, NoUnitsError, listing
 SAMPLES = "samples"
 _TIME_UNITS = {
     "s": "s sec secs second seconds",
-    "ms": "ms msec millisecond milliseconds",
-    "us": "us usec microsecond microseconds",
+    "ms": "ms msec msecs millis millisecond milliseconds",
+    "us": "us usec usecs microsecond microseconds",
     "ns": "ns nanosecond nanoseconds",
+    "minutes": "minute minutes",
+    "hours": "hour hours",
     SAMPLES: "sample samples frame frames step steps tick ticks",
 }
 _UNIT_WORDS = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
@@ -33,9 +35,10 @@ _ROLES = {
 }
 # No unit has two of these. If a label has, it stands for several units.
 _ORIGINS = (
-    "session sess recording rec file filename dataset experiment exp day date div "
-    "subject animal mouse rat monkey patient participant "
-    "probe shank tetrode tt array well plate slice culture population hemisphere"
+    "session sessionid sess ses eid recording rec file filename folder dataset "
+    "experiment expt exp day date div "
+    "subject subjectid subj animal animalid mouse rat monkey bird patient participant "
+    "probe insertion pid shank tetrode tt array well plate slice culture population hemisphere"
 )
 # A unit may well pass through several of these, but one after the other.
 _STRETCHES = "block run sweep segment epoch repeat condition treatment group area region site"
@@ -48,6 +51,9 @@ _EVENTS = (
     "ttl trials reward rewards lick licks light laser start stop end strobed allfile"
 )
 _SPIKES = "spike spikes spk spiketimes unit units neuron neurons cell cells cluster sig"
+
+# Of a column that only counts the rows.
+INDEX_NAMES = ("", "Unnamed: 0", "index")
 
 # Of the layouts that `table=` can name.
 COLUMNS, ROWS = "columns", "rows"
@@ -63,6 +69,9 @@ class Header(NamedTuple):
 def words(name: str) -> tuple[str, ...]:
     """In lower case. A number is a word of its own."""
     plain = name.replace("\u00b5", "u").replace("\u03bc", "u")
+    # Outside brackets, "min" may be a minimum.
+    plain = re.sub(r"[(\[]min[)\]]", "(minutes)", plain)
+    plain = re.sub(r"[(\[]hr?[)\]]", "(hours)", plain)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain)
     return tuple(re.findall(r"\d+|[^\W\d_]+", spaced.lower()))
 
@@ -77,11 +86,14 @@ def time_unit_in(name: str) -> str | None:
 
 
 def time_unit_after(name: str) -> str | None:
-    """Of a unit's name. Only brackets tell: "MS 3" may be a cell of the medial septum."""
+    """Of a unit's name. Only brackets or "times" tell: "MS 3" may be of the medial septum."""
     if candidates([name], "time"):
         return time_unit_in(name)
-    bracketed = re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", name)
-    return time_unit_alone(bracketed[1]) if bracketed else None
+    bracketed = re.search(r"[(\[][^()\[\]]*[)\]](?=\s*$)", name)
+    if bracketed:
+        return time_unit_alone(bracketed[0])
+    after_times = re.search(r"(?:[Tt]imes?|[Tt]imestamps?)_(?:in_)?([a-z]+)$", name)
+    return time_unit_alone(after_times[1]) if after_times else None
 
 
 def time_unit_alone(cell: str) -> str | None:
@@ -132,6 +144,7 @@ class Roles(NamedTuple):
     origins: list[Header]  # Such as the session: units may be numbered afresh for each.
     channels: list[Header]  # Likewise, but a unit may also drift from one to the next.
     stretches: list[Header]  # Such as the block.
+    unknown: list[Header]  # Their headers do not say whether they tell units apart.
     is_electrode: bool  # Whether `unit` is an electrode, for want of a sorted unit.
 
     def labels(self) -> list[Header]:
@@ -178,13 +191,19 @@ def roles_of(names: list[str], layout: str | None, where: str) -> Roles:
     others = ["" if place in taken else name for place, name in enumerate(meant)]
     if layout is not None:  # Whatever else the user lists is part of the unit.
         origins = own([Header(place, name, None) for place, name in enumerate(others) if name])
-        return Roles(time, unit, trial, limits, origins, [], [], is_electrode)
+        return Roles(time, unit, trial, limits, origins, [], [], [], is_electrode)
     described = _described_by(others, _ORIGINS)
     origins = [header for header in described if _is_origin(header.name)]
     origins.sort(key=lambda h: not has_word(h.name, "label name"))
     stretches = [h for h in _described_by(others, f"{_ORIGINS} {_STRETCHES}") if h not in origins]
     channels = _described_by(others, _CHANNEL)
-    return Roles(time, unit, trial, limits, origins, channels, stretches, is_electrode)
+    known = {header.place for header in (*origins, *channels, *stretches)}
+    unknown = [
+        Header(place, name, None)
+        for place, name in enumerate(others)
+        if name and place not in known and not _is_measured(name) and not is_fact(name)
+    ]
+    return Roles(time, unit, trial, limits, origins, channels, stretches, unknown, is_electrode)
 
 
 def _tells_units(names: list[str]) -> bool:
@@ -231,11 +250,14 @@ def _as_listed(names: list[str], layout: str, where: str) -> list[str]:
 
 
 def _described_by(names: list[str], vocabulary: str) -> list[Header]:
-    """Headers with one of these words, whatever follows. But "ch1" heads a measurement."""
+    """Headers with one of these words, whatever follows."""
     return [
         Header(place, name, None)
         for place, name in enumerate(names)
-        if has_word(name, vocabulary)
-        and not has_word(name, _MEASURED)
-        and not any(word.isdigit() for word in words(name))
+        if has_word(name, vocabulary) and not _is_measured(name)
     ]
+
+
+def _is_measured(name: str) -> bool:
+    """Whether it heads something measured at each spike, as "peak_channel" and "ch1" do."""
+    return has_word(name, _MEASURED) or any(word.isdigit() for word in words(name))

@@ -74,13 +74,14 @@ def _nest_file(text: Text) -> "pd.DataFrame":
         return pd.DataFrame({"sender": [], "time": []})  # No neuron of this process fired.
     if found is None:
         found = find_numbers(text)
-        first_row = delimited.split(text.first_lines[found.n_skipped], found.delimiter)
-        cells = [cell for cell in first_row if cell][:2]
+        # Any one row may lack a cell.
+        lines = [line.partition("#")[0] for line in text.first_lines[found.n_skipped :]]
+        has_senders = any(any(delimited.split(line, found.delimiter)[1:]) for line in lines)
         # NEST writes milliseconds with decimals, and steps without.
         is_whole = not any(re.search("[.,eE]", line) for line in text.first_lines)
         time = "time_step" if is_whole else "time"
         if not found.names:
-            found = with_names(text, found, ["sender", time] if len(cells) == 2 else [time])
+            found = with_names(text, found, ["sender", time] if has_senders else [time])
     table = read_spike_rows(text, found)
     if "sender" not in table:
         return table.rename(columns={"time": "time_ms"})

@@ -34,6 +34,8 @@ def read_text(text: Text, layout: str | None) -> "pd.DataFrame | Grid":
             f"{text.name} is not text, but perhaps a raw recording. Pass the sorter's output, or "
             "save the spikes as CSV with the columns unit and time."
         )
+    if text.is_empty():
+        raise NoUnitsError(f"{text.name} is empty. Save or copy it again.")
     text.check_size()
     listed = None if layout in (COLUMNS, ROWS) else layout
     if layout not in (COLUMNS, ROWS):
@@ -119,6 +121,8 @@ def find_numbers(text: Text, n_listed: int = 0) -> Layout:
 def _is_damaged_row(line: str, next_line: str, delimiter: str) -> bool:
     """A first row with a bad cell must not pass for a title or a header."""
     cells = delimited.split(_uncommented(line), delimiter)
+    if len(cells) == 1 and cells[0]:  # No title is "NaN", or a spreadsheet's error.
+        return cells[0] in delimited.MISSING or cells[0].startswith("#")
     if len(cells) < 2 or len(cells) != len(delimited.split(_uncommented(next_line), delimiter)):
         return False
     is_numbering = len(cells) > 2 and all(cell.isdecimal() or not cell for cell in cells[1:])

@@ -36,6 +36,9 @@ class Text:
         self.is_binary = len(_CONTROL.findall(start[:4096])) > max(len(start[:4096]) / 20, 8)
         self.first_lines = re.split(r"\r\n|\r|\n", start, maxsplit=_HEAD_LINES)[:_HEAD_LINES]
 
+    def is_empty(self) -> bool:
+        return len(self._head) < _HEAD_BYTES and not self._head.strip()
+
     def check_size(self) -> None:
         """Packed text is counted as it unpacks, and not kept."""
         with self._reading():

@@ -35,6 +35,9 @@ class SpikeTable(Source):
         if isinstance(given, Mapping):
             names = [key for key in given if isinstance(key, str)]
             return any(headers.is_spike_header(names, role) for role in ("unit", "channel"))
+        if is_a(given, "pandas", "Series"):  # Times, with each spike's unit in the index.
+            levels = [str(level) for level in given.index.names]
+            return given.dtype.kind in "fiu" and bool(headers.candidates(levels, "unit"))
         is_table = is_a(given, "pandas", "DataFrame") or is_a(given, "pyarrow", "Table")
         return is_table or isinstance(given, SpikeList)
 
@@ -79,6 +82,8 @@ def _as_frame(given: Any) -> Any:
         return pd.DataFrame(given.ravel())
     if is_a(given, "pyarrow", "Table"):
         return given.to_pandas()
+    if isinstance(given, pd.Series):
+        return given.to_frame("time" if given.name is None else given.name)
     if not isinstance(given, Mapping):
         return given
     columns, time_units = dict(given), {}

@@ -158,10 +158,12 @@ def _why_not(grid: Grid, name: str) -> InputError:
     if is_long and all(trains.mostly_rises(trains.unpadded(column)) for column in values.T):
         for place, column in enumerate(values.T):
             for row in trains.steps_back(trains.unpadded(column))[:1]:
+                way_out = 'If each column is a unit all the same, give table="columns" (--table).'
+                if row == 1 and not titles:
+                    way_out += " If the first row holds names, put a letter before each."
                 return InputError(
                     f"{name}: column {titles[place] if titles else place + 1!r} steps back from "
-                    f"{trains.known(column[:row])[-1]:g} to {column[row]:g}. If each column is a "
-                    'unit all the same, give table="columns" (--table).'
+                    f"{trains.known(column[:row])[-1]:g} to {column[row]:g}. {way_out}"
                 )
     if titles:
         return headers.no_column_for("time", titles, name)
@@ -184,7 +186,7 @@ def _without_index(grid: Grid) -> Grid:
         return grid
     kept = []
     for place, column in enumerate(_filled_rows(grid).T):
-        is_nameless = grid.column_names[place] in ("", "Unnamed: 0", "index")
+        is_nameless = grid.column_names[place] in headers.INDEX_NAMES
         if not is_nameless or not (np.isnan(column).all() or trains.is_counter(column)):
             kept.append(place)
     if len(kept) == len(grid.column_names):

@@ -14,6 +14,7 @@ from neo_lv._sources.files.delimited import as_facts, as_numbers, trimmed
 from neo_lv._sources.files.headers import Header, Roles
 from neo_lv._sources.labels import Labels, first_of_each, joined, labels_of
 from neo_lv._sources.options import Options
+from neo_lv._sources.shapes import trains
 from neo_lv._sources.shapes.time_units import scale_of
 from neo_lv._sources.spike_list import SpikeList, gathered
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_AT_ONCE = 2**18
+_TELLING_ROWS = 1000
 _MOST_UNITS_PER_CHANNEL = 27  # Sorters that number each channel's units afresh use a to z.
 _AXION_ELECTRODE = re.compile(r"([A-Z]\d{1,2})_\d{1,2}")
 
@@ -61,6 +63,18 @@ class _Table:
             if any(isinstance(x, float) and x % 1 > 0 and str(x) != word for x, word in pairs):
                 values = words
         return self._coded(codes, values, header.name)
+
+    def may_be_labels(self, header: Header) -> bool:
+        """Whether its first cells repeat a few values. Coding a measurement would take long."""
+        first = self._cells.iloc[:_TELLING_ROWS, header.place]
+        try:
+            return bool(first.nunique() <= len(first) / 4)
+        except TypeError:  # Each cell holds an array, such as a waveform.
+            return False
+
+    def varies_within(self, place: int, units: Labels) -> bool:
+        codes, distinct = self._distinct(place)
+        return bool(first_of_each(Labels(codes, list(distinct)), units)[1].any())
 
     def fact(self, place: int, units: Labels) -> np.ndarray:
         """The one value that each unit has in this column."""
@@ -135,6 +149,8 @@ def of_spike_rows(
     if is_sorted is not None:
         times = np.where(is_sorted, times, np.nan)  # Without a time, a spike is not missed.
     spikes = gathered(name, times, units, trials, spans, scale)
+    if layout is None:
+        _check_is_not_sampled(table, roles, units, spikes)
 
     facts: dict[str, Any] = {}
     for place, column in enumerate(table.names):
@@ -180,7 +196,7 @@ def _units(
         units = parts[0]
         for part in parts[1:]:
             units = joined(units, part)
-    for header in roles.stretches:
+    for header in (*roles.stretches, *filter(table.may_be_labels, roles.unknown)):
         _warn_if_interleaved(table.name, header, table.labels(header), units, times, trials)
     if not roles.channels or roles.is_electrode or 0 not in numbering.names:
         return units, None
@@ -248,7 +264,8 @@ def _warn_if_interleaved(
     if len(changes) > 20 and changes.mean() > 1 / 4:
         warn(
             f"{name}: spikes with different {header.name!r} alternate within one unit, and were "
-            "pooled. If each has its own clock, call that column trial; if its own units, session."
+            "pooled. If each has its own clock, call that column trial; if its own units, session. "
+            'If pooling is right, list the columns that count, as in table="unit,time" (--table).'
         )
 
 
@@ -258,6 +275,24 @@ def _one_for_each_trial(values: np.ndarray, trials: Labels, name: str) -> Floats
     if is_mixed.any():
         raise InputError(f"{name}: rows of one trial differ in its start or stop. Mend them.")
     return np.array([*labels.names, np.nan], np.float64)[chosen]
+
+
+def _check_is_not_sampled(table: _Table, roles: Roles, units: Labels, spikes: SpikeList) -> None:
+    """A model neuron may fire like a clock, but then has no value that changes at each tick."""
+    for times in np.split(spikes.times, spikes.ends[:-1]):
+        steps = np.diff(times[:_TELLING_ROWS].astype(np.float64))
+        forward = steps[steps > 0]  # Each trial may begin anew.
+        if not trains.is_clock(np.cumsum(forward)):
+            return
+    with_role = {header.place for header in (roles.time, *roles.limits, *roles.labels())}
+    for place, name in enumerate(table.names):
+        is_index = name in headers.INDEX_NAMES
+        if place not in with_role and not is_index and table.varies_within(place, units):
+            raise NoUnitsError(
+                f"{table.name} has evenly spaced times with a value of {name!r} at each, so it "
+                "seems to hold samples or bins, not spikes. If each row is a spike, list the "
+                'columns that count, as in table="unit,time" (--table).'
+            )
 
 
 def _check_is_nest_spikes(table: _Table, layout: str | None) -> None:

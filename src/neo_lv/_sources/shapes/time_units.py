@@ -4,7 +4,7 @@ from neo_lv._errors import InputError
 from neo_lv._sources.files.headers import SAMPLES
 from neo_lv._sources.options import TIME_UNITS, Options
 
-_SECONDS = TIME_UNITS | {"ns": 1e-9}
+_SECONDS = TIME_UNITS | {"ns": 1e-9, "minutes": 60.0, "hours": 3600.0}
 
 
 def scale_of(stated: str | None, what: str, options: Options) -> float | None:

@@ -20,6 +20,7 @@ from neo_lv._sources.shapes.time_units import scale_of
 from neo_lv._sources.spike_list import Facts, SpikeList, of_trains
 
 _CELL_EXPLORER = "spikes/times"
+_BOUNDS = "index indptr offsets bounds"  # As in NWB's spike_times_index.
 
 
 def of_variables(
@@ -45,7 +46,9 @@ def of_variables(
         return _of_variable(variables, known[0], name, layout, options)
 
     vectors = {path: variables[path].ravel() for path in paths if _is_vector(variables[path])}
-    tables = _spike_tables(vectors, layout)
+    labels = {path: _as_labels(path, variables[path]) for path in paths}
+    columns = vectors | {path: values for path, values in labels.items() if values is not None}
+    tables = _spike_tables(columns, layout)
     candidates = [path for path in paths if _may_be_spikes(path, variables[path])]
     if len(tables) == 1 and not any(variables[path].dtype == object for path in candidates):
         return of_table(next(iter(tables.values())), name, layout, options)
@@ -56,12 +59,14 @@ def of_variables(
     if all_may_be_units and not tables and set(candidates) <= set(vectors):
         units = _one_for_each_unit(vectors)
         if any(path in candidates for path in units):
+            for path in units:
+                _check_is_not_pooled(path, columns, name)
             titles, arrays = without_events(name, list(units), list(units.values()))
             return of_units(name, arrays, titles, None, options)
     if layout is not None and not candidates:
         candidates = [path for path in paths if variables[path].size > 1]
     if len(candidates) == 1 and not tables:
-        _check_is_not_pooled(candidates[0], vectors, name)
+        _check_is_not_pooled(candidates[0], columns, name)
         return _of_variable(variables, candidates[0], name, layout, options)
     if not candidates and not tables:
         raise NoUnitsError(
@@ -101,6 +106,18 @@ def _is_within(path: str, chosen: str) -> bool:
 def _is_vector(value: Any) -> bool:
     is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
     return is_numeric and value.size in (0, max(value.shape, default=1))
+
+
+def _as_labels(path: str, value: np.ndarray) -> np.ndarray | None:
+    """Labels that are no vector of numbers: text, or the first of Spike2's four marker codes."""
+    if path.rpartition("/")[2] == "codes" and value.shape[1:] == (4,):
+        return value[:, 0] if value.dtype.kind in "fiu" else None
+    if value.size < 2 or value.size != max(value.shape):
+        return None
+    if value.dtype.kind == "S":
+        return np.char.decode(value.ravel(), errors="replace")
+    is_text = value.dtype.kind in "UO" and all(isinstance(item, str) for item in value.flat)
+    return value.ravel() if is_text else None
 
 
 def _may_be_spikes(path: str, value: np.ndarray) -> bool:
@@ -149,7 +166,8 @@ def _spike_tables(vectors: dict[str, np.ndarray], layout: str | None) -> dict[st
     tables = {}
     for struct, fields in structs.items():
         if layout is None:
-            wanted = [header.name for header in headers.candidates(list(fields), "time")]
+            numeric = [field for field in fields if _is_vector(fields[field])]
+            wanted = [header.name for header in headers.candidates(numeric, "time")]
         else:
             wanted = [field for field in headers.listed_names(layout) if field in fields]
         for length in {len(fields[field]) for field in wanted}:
@@ -162,17 +180,37 @@ def _spike_tables(vectors: dict[str, np.ndarray], layout: str | None) -> dict[st
 
 
 def _check_is_not_pooled(path: str, vectors: dict[str, np.ndarray], name: str) -> None:
-    """A vector of a few whole numbers, one for each time, probably says each spike's unit."""
+    """A vector beside the times may say each spike's unit, or where each unit's spikes end."""
+    if path not in vectors:
+        return
+    n_times = len(vectors[path])
     struct, _, field = path.rpartition("/")
     for other, values in vectors.items():
         own_struct, _, own_field = other.rpartition("/")
-        if path not in vectors or own_struct != struct or len(values) != len(vectors[path]):
+        if own_struct != struct or other == path:
             continue
-        if trains.are_whole(values) and 1 < len(np.unique(values)) <= len(values) / 2:
+        if headers.has_word(own_field, _BOUNDS) and _are_bounds(values, n_times):
+            raise InputError(
+                f'{name}: {path!r} may be one unit (table="{path}"), or several that {other!r} '
+                "parts. Then split it with np.split, and pass the arrays."
+            )
+        if len(values) == n_times and _are_few_labels(values):
             raise InputError(
                 f'{name}: {path!r} may be one unit (table="{path}"), or {other!r} may give each '
                 f'spike\'s unit (table="{struct}:time={field},unit={own_field}"). Say which.'
             )
+
+
+def _are_few_labels(values: np.ndarray) -> bool:
+    are_labels = not _is_vector(values) or trains.are_whole(values)
+    return are_labels and 1 < len(np.unique(values)) <= len(values) / 2
+
+
+def _are_bounds(values: np.ndarray, n_times: int) -> bool:
+    """Whether they could be the places where each unit's spikes start or end."""
+    if not _is_vector(values) or not 1 < len(values) < n_times:
+        return False
+    return trains.are_whole(values) and not len(trains.steps_back(values)) and values[-1] <= n_times
 
 
 def _of_variable(
