@@ -25,6 +25,15 @@ def best_time(function, repeats=5):
     return min(times)
 
 
+def in_turns(timers, rounds):
+    """The best time of each. They take turns, so that a slow spell cannot fall on one alone."""
+    return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0)
+
+
+def row(work, peer, ours, theirs):
+    return work, peer, f"{ours:.3g} s", f"{theirs:.3g} s", f"{theirs / ours:.3g}x"
+
+
 class Cost(NamedTuple):
     seconds: float
     megabytes: float

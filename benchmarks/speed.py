@@ -14,21 +14,21 @@ import numpy as np
 import pandas as pd
 import pynwb
 import quantities as pq
-from common import NEO_LV, best_time, gamma_units, print_table, run_process, write_nwb
+from common import (
+    NEO_LV,
+    best_time,
+    gamma_units,
+    in_turns,
+    print_table,
+    row,
+    run_process,
+    write_nwb,
+)
 from spikeinterface.postprocessing.correlograms import _compute_correlograms_one_segment_numba
 
 import neo_lv
 
 PEER_SCRIPT = [sys.executable, str(Path(__file__).with_name("peer_annotate.py"))]
-
-
-def row(work, peer, ours, theirs):
-    return work, peer, f"{ours:.3g} s", f"{theirs:.3g} s", f"{theirs / ours:.3g}x"
-
-
-def in_turns(timers, rounds):
-    """The best time of each. They take turns, so that a slow spell cannot fall on one alone."""
-    return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0)
 
 
 def by_elephant(trains):

@@ -9,19 +9,20 @@ import numpy as np
 
 import neo_lv
 
+DATA = Path(os.environ.get("NEO_LV_TEST_DATA", "none"))
 HUMAN = "nwb/000207/sub-4_ses-4_ecephys+image.nwb"
 
 
 @cache
 def real_sets():
     """Uncut recordings by name, each a list of trains that start at zero."""
-    if not (folder := Path(os.environ.get("NEO_LV_TEST_DATA", "none"))).is_dir():
+    if not DATA.is_dir():
         return {}
     sets = {
-        name: list(np.load(folder / "uncut" / f"{name}.npz").values())
+        name: list(np.load(DATA / "uncut" / f"{name}.npz").values())
         for name in ("interneurons", "purkinje", "retina")
     }
-    sets["human"] = [train.magnitude for train in neo_lv.read_spiketrains(folder / HUMAN)]
+    sets["human"] = [train.magnitude for train in neo_lv.read_spiketrains(DATA / HUMAN)]
     starts = {name: min(t[0] for t in units) for name, units in sets.items()}
     is_together = {"retina", "human"}
     return {

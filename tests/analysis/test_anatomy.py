@@ -143,7 +143,9 @@ def test_a_curved_dependence_on_rate_is_taken_out_on_the_logarithm(units):
 
 def test_the_default_table_can_be_compared(example):
     found = neo_lv.compare_groups(neo_lv.measure(example, columns="true_type"), "true_type")
-    assert found.loc["kruskal", "p_value"] < 1e-6 and "firing_rate" in found.loc["ancova", "reason"]
+    assert (found.loc[["kruskal", "ancova"], "p_value"] < 1e-6).all()
+    plain = neo_lv.measure(example, measures="lv", columns="true_type")
+    assert "firing_rate" in neo_lv.compare_groups(plain, "true_type").loc["ancova", "reason"]
 
 
 def test_few_units_teach_no_certainty_about_layers(rng):

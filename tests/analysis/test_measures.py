@@ -194,7 +194,7 @@ def test_where_lv_uncut_cannot_make_up_for_short_runs_a_flag_says_so(rng):
     phasic = hard_trains.at_rate(
         rng, 0.2 + 30 * np.exp(-((time % 2 - 0.3) ** 2) / 0.0128), 0.001, 4
     )
-    units = [phasic, hard_trains.gamma(0.5)(rng, 1, 1000), hard_trains.bursting(rng, 6, 1000)]
+    units = [phasic, hard_trains.pausing(rng, 3, 1000), hard_trains.bursting(rng, 6, 1000)]
     flags = neo_lv.measure(units, intervals=hard_trains.pieces(1000, 1))["isi_flags"]
     assert flags.tolist() == [
         "short_runs locked_to_trials",

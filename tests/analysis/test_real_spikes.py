@@ -13,7 +13,7 @@ from scipy import stats
 import neo_lv
 from neo_lv import NeoLVError, NeoLVWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*short_runs")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(short_runs|mostly_filled_in)")
 
 
 def real(data, name):
@@ -28,7 +28,8 @@ def test_lv_uncut_recovers_the_whole_train_s_lv(kind, rng):
         whole["lv"], abs=0.02 if kind in ("gamma 4", "pausing") else 0.06
     )
     assert whole["lv_uncut"].equals(whole["lv"])
-    assert (cut["isi_flags"] == "short_runs").equals(abs(cut["lv_uncut"] - cut["lv"]) > 0.03)
+    is_flagged = cut["isi_flags"].str.startswith("short_runs")
+    assert is_flagged.equals(abs(cut["lv_uncut"] - cut["lv"]) > 0.03)
 
 
 @pytest.mark.parametrize("name", ["interneurons", "purkinje", "retina"])

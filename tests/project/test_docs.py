@@ -22,12 +22,12 @@ ROOT = Path(__file__).parents[2]
 
 # Released names. Add to this list; never take from it.
 PUBLIC = """
-GroupDistances IntervalHistograms Latency Mixture NeoLVError NeoLVWarning OnlineTyper Responses
-ShuffleControl StimulusResponses StoredResults Survey TimeResolved __version__ annotate classify
-clear compare_conditions compare_groups consistency cv cv2 fit_latency fit_mixture from_spikes
-group_distances interval_histograms ir layer_probabilities lv lvr measure partial_correlation plot
-read_results read_spiketrains report responses sequences simulate spike_widths stimulus_responses
-survey time_resolved time_resolved_by
+Changes Comparison GroupDistances IntervalHistograms Latency Mixture NeoLVError NeoLVWarning
+OnlineTyper Responses ShuffleControl StimulusResponses StoredResults Survey TimeResolved __version__
+annotate changes classify clear combine compare compare_conditions compare_groups consistency cv cv2
+fit_latency fit_mixture from_spikes group_distances interval_histograms ir layer_probabilities lv
+lvr measure partial_correlation plot read_results read_spiketrains report responses sequences
+simulate spike_widths stimulus_responses survey time_resolved time_resolved_by windows
 """
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pynwb
 import pytest
+import real_studies
 from commands import run
 from nwb_files import STANDARD, contents, read
 from real_files import ALIGNED, FILES, HUMAN, MONKEY, MOUSE
@@ -124,10 +125,12 @@ def test_path_pynwb_and_neo_agree(name, data):
     path = data / "nwb" / name
     expected = neo_lv.measure(path, columns="location")
     with read(path) as file:
-        for source in (file, neo_lv.read_spiketrains(path)):
-            pd.testing.assert_frame_equal(
-                neo_lv.measure(source, columns="location"), expected, check_index_type=False
-            )
+        pd.testing.assert_frame_equal(neo_lv.measure(file, columns="location"), expected)
+    from_neo = neo_lv.measure(neo_lv.read_spiketrains(path), columns="location")
+    # A Neo train must have limits, and its rate is of the time between them.
+    rates = from_neo.pop("firing_rate"), expected.pop("firing_rate")
+    assert (rates[0] / rates[1]).median() == pytest.approx(1, abs=0.02)
+    pd.testing.assert_frame_equal(from_neo, expected, check_index_type=False)
 
 
 def test_the_trials_of_the_mouse(data):
@@ -158,7 +161,27 @@ def test_a_survey_of_the_archive_equals_the_local_one(data, archive, tmp_path):
     remote = neo_lv.survey("DANDI:000006", output=tmp_path / "remote", jobs=2)
     local = neo_lv.survey(data / "nwb", output=tmp_path / "local", jobs=2)
     assert len(remote.units) == 230 and remote.failures.empty and not archive.troubles
+    of_files = ["file", "asset", "version", "session"]
     pd.testing.assert_frame_equal(
-        remote.units.iloc[:, 3:], local.units.iloc[:, 3:], check_exact=True
+        remote.units.drop(columns=of_files), local.units.drop(columns=of_files), check_exact=True
     )
     assert set(local.units["species"]) == {"Mus musculus", "Macaca mulatta", "Homo sapiens", ""}
+
+
+def test_the_cell_types_of_a_dandiset_differ_as_their_rates_do(data, tmp_path):
+    """The figures are those of an independent fit of the same model."""
+    found = neo_lv.survey(data / "studies/000006", output=tmp_path, by="cell_type", jobs=1)
+    rows = found.comparison.differences.query("second == 'PTupper'")
+    expected = [[-0.095, -0.142, -0.048], [-0.003, -0.12, 0.12]]
+    np.testing.assert_allclose(rows[["difference", "ci_low", "ci_high"]], expected, atol=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
+def test_the_light_makes_the_snr_irregular_mostly_by_slowing_it(data):
+    sessions, lights, facts = real_studies.snr(data)
+    parts = {}
+    for name, spikes in sessions.items():
+        on = lights[name][:, None] + [0, 10]
+        parts[name] = neo_lv.changes(spikes, {"off": on - 10, "on": on})
+    recorded, matched = neo_lv.compare(neo_lv.combine(parts, facts)).estimates.itertuples()
+    assert recorded.n_samples == 20 and recorded.ci_low > 0.05 > matched.ci_high

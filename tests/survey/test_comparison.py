@@ -1,74 +1,143 @@
-"""What a survey says of its groups."""
+"""What a survey finds across its files: groups, time courses and changes."""
 
+import shutil
+
+import hard_trains
 import numpy as np
+import pandas as pd
 import pytest
 from commands import run
-from neo_lv._report.comparison import compare
 from nwb_files import make_nwbfile, write
 from pynwb.file import Subject
 
 import neo_lv
+from neo_lv._survey.pooling import animals
 
 AREAS = ["left anterior lateral motor cortex", "right anterior lateral motor cortex"]
+STARTS = 2.0 * np.arange(20)
+TRIALS = {"start_time": STARTS, "stop_time": STARTS + 2, "light": ["off", "on"] * 10}
+ALIGN = {"events": "trials/start_time", "window": (-1, 1), "bin_size": 0.5}
+N_ANIMALS = 6
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """Four animals. Cell types differ in LV, and hemispheres do not."""
+    """Cell types differ in LV, and hemispheres do not. The light makes all more regular."""
     rng, folder = np.random.default_rng(0), tmp_path_factory.mktemp("animals")
-    for animal in range(4):
-        nwbfile = make_nwbfile([np.cumsum(rng.gamma(k, 0.05 / k, 300)) for k in [1, 4] * 6])
+    for animal in range(N_ANIMALS):
+        pairs = ([hard_trains.gamma(k)(rng, 25, 40) for k in (own, 2 * own)] for own in [1, 4] * 4)
+        trains = [hard_trains.switched(*pair, 4, 2, 4) for pair in pairs]
+        nwbfile = make_nwbfile(trains, trials=TRIALS)
         nwbfile.subject = Subject(subject_id=f"m{animal}")
-        nwbfile.units.add_column("cell_type", "Kind", ["=pyr", "<b>int"] * 6)
-        nwbfile.units.add_column("location", "Area", np.repeat(AREAS, 6).tolist())
-        write(folder / f"{animal}.nwb", nwbfile)
+        nwbfile.units.add_column("cell_type", "Kind", ["=pyr", "<b>int"] * 4)
+        nwbfile.units.add_column("location", "Area", np.repeat(AREAS, 4).tolist())
+        write(folder / f"day{animal}.nwb", nwbfile)
     return folder
 
 
 @pytest.fixture(scope="module")
-def by_type(folder, tmp_path_factory):
-    return neo_lv.survey(folder, output=tmp_path_factory.mktemp("out"), by="cell_type", jobs=1)
+def found(folder, tmp_path_factory):
+    output = tmp_path_factory.mktemp("out")
+    options = {"by": "cell_type", "align": ALIGN, "conditions": "trials/light"}
+    return neo_lv.survey(folder, output=output, jobs=1, **options)
 
 
-def test_the_groups_that_were_asked_for_are_compared_across_subjects(by_type):
-    found = compare(by_type.units)
-    means = by_type.units.pivot_table("lv", "subject", "cell_type")
-    assert found.samples == "subjects" and found.findings[0].startswith("LV differs between cell")
-    assert f"lowest in <b>int: {means['<b>int'].mean():.2f}" in found.findings[1]
-    page = (by_type.output / "report.html").read_text(encoding="utf-8")
-    assert "<b>int" not in page and "A map of" in page and '"name":"firing_rate"' in page
+def each_file(folder, analyse):
+    return neo_lv.combine({path.name: analyse(path) for path in sorted(folder.glob("*.nwb"))})
+
+
+def test_the_groups_that_were_asked_for_are_compared_across_subjects(found):
+    means = found.units.pivot_table("lv", "subject", "cell_type").mean()
+    recorded = found.comparison.differences.iloc[0]
+    assert recorded["difference"] == pytest.approx(means["=pyr"] - means["<b>int"])
+    assert recorded["df"] == pytest.approx(N_ANIMALS - 1)
+    page = (found.output / "report.html").read_text(encoding="utf-8")
+    assert "<b>int" not in page and "A map of" in page
+    assert page.index("at matched rate") < page.index("from off") < page.index("A map of")
+
+
+def test_courses_and_changes_are_those_of_each_file(found, folder):
+    course = each_file(folder, lambda path: neo_lv.time_resolved(path, **ALIGN))
+    np.testing.assert_array_equal(found.time_course.values, course.values)
+    assert found.time_course.population(baseline=(-1, 0)).attrs["samples"] == "animals"
+    changes = each_file(folder, lambda path: neo_lv.changes(path, "trials/light")).to_dataframe()
+    saved = pd.read_csv(found.output / "changes.csv")
+    np.testing.assert_allclose(saved["matched_ci_low"], changes["matched_ci_low"])
+    assert saved["cell_type"][0] == "'=pyr"
+    assert len(pd.read_parquet(found.output / "time_course.parquet")) == course.values.size
+    assert "LV fell" in str(neo_lv.compare(found.changes))
+
+
+def test_they_resume_and_what_is_no_longer_asked_for_goes(found, folder, tmp_path):
+    output = shutil.copytree(found.output, tmp_path / "out")
+    options = {"output": output, "by": "cell_type", "jobs": 1}
+    again = neo_lv.survey(folder, align=ALIGN, conditions="trials/light", **options)
+    assert again.n_resumed == N_ANIMALS
+    assert again.changes.to_dataframe().equals(found.changes.to_dataframe())
+    assert again.time_course.to_dataframe().equals(found.time_course.to_dataframe())
+    assert neo_lv.survey(folder, align=ALIGN | {"bin_size": 1}, **options).n_resumed == 0
+    assert not (output / "changes.csv").exists()
+
+
+def test_a_file_without_the_trials_keeps_its_units_and_stops_no_other(folder, trains, tmp_path):
+    sources = [write(tmp_path / "bare.nwb", make_nwbfile(trains)), folder / "day0.nwb"]
+    with pytest.warns(neo_lv.NeoLVWarning, match="bare.nwb is left out of the"):
+        found = neo_lv.survey(sources, output=tmp_path / "o", conditions="trials/light", jobs=1)
+    assert (len(found.units), len(found.changes.unit_ids)) == (11, 8)
+
+
+def test_all_files_get_the_first_file_s_baseline(folder, trains, tmp_path):
+    flipped = make_nwbfile(trains, trials=TRIALS | {"light": ["on", "off"] * 10})
+    sources = [folder / "day0.nwb", write(tmp_path / "flipped.nwb", flipped)]
+    found = neo_lv.survey(sources, output=tmp_path / "o", conditions="trials/light", jobs=1)
+    assert found.changes.conditions == ("on",) and found.changes.values.shape == (11, 2)
+
+
+def test_the_command_takes_a_lab_s_sheets(found, folder, tmp_path):
+    days = [f"day{animal}" for animal in range(N_ANIMALS)]
+    facts = pd.DataFrame({"session": days, "line": ["=wild", "<i>mutant"] * 3})
+    facts.to_csv(tmp_path / "facts.csv", sep=";", index=False)
+    bouts = pd.concat([pd.DataFrame(TRIALS).assign(session=day) for day in days])
+    bouts.to_csv(tmp_path / "bouts.csv", index=False)
+    said = run(
+        *("survey", folder, "-o", tmp_path / "out", "--jobs", "1", "--by", "line"),
+        *("--facts", tmp_path / "facts.csv", "--conditions", tmp_path / "bouts.csv"),
+        *("--align", tmp_path / "bouts.csv" / "start_time", "--window", "-1", "1"),
+        *("--bin-size", "0.5", "--method", "ex", "--method", "in", "--method", "cn"),
+    ).output
+    assert "between =wild and <i>mutant" in said and "at matched rate" in said
+    saved = pd.read_csv(tmp_path / "out" / "changes.csv")
+    np.testing.assert_allclose(saved["difference"], found.changes.to_dataframe()["difference"])
+    assert saved["line"][0] == "'=wild"
+    assert "<i>mutant" not in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    methods = pd.read_parquet(tmp_path / "out" / "time_course.parquet")["method"]
+    assert methods.unique().tolist() == ["EX", "IN", "CN"]
+
+
+def test_a_file_that_the_facts_lack_is_named(folder, tmp_path):
+    facts = pd.DataFrame({"session": ["day0"], "line": ["wild"]})
+    with pytest.raises(neo_lv.NeoLVError, match="day1"):
+        neo_lv.survey(folder, output=tmp_path, facts=facts, jobs=1)
 
 
 def test_the_command_compares_areas_by_default(folder, tmp_path):
     said = run("survey", folder, "-o", tmp_path, "--jobs", "1").output
-    assert "between areas, with subjects as the samples" in said
+    assert "Do the areas differ?" in said and "with animals as the samples" in said
     assert "in left" in said and "in right" in said
 
 
-def test_without_subjects_files_are_the_samples_and_that_is_said(by_type):
-    found = compare(by_type.units.assign(subject=""))
-    assert found.samples == "files" and "says nothing of others" in found.findings[-1]
-
-
-def test_one_recording_gives_no_verdict(by_type):
-    units = by_type.units[:12]
-    (line,) = compare(units).findings
-    assert "cannot be told" in line and "=pyr" in line and "p =" not in line
-
-
-def test_one_group_says_the_way_out(by_type):
-    (line,) = compare(by_type.units[::2]).findings
-    assert "=pyr" in line and "--by" in line
+def test_one_group_says_the_way_out(folder, tmp_path):
+    where = "--where", f"location={AREAS[0]}"
+    said = run("survey", folder / "day0.nwb", "-o", tmp_path, "--jobs", "1", *where).output
+    assert "no two areas to compare" in said and "--by" in said
 
 
 @pytest.mark.parametrize("apart", ["dandiset", "species", "nothing"])
-def test_animals_that_share_an_id_are_told_apart(apart, by_type):
-    units, lab = by_type.units.copy(), by_type.units["subject"].isin(["m0", "m1"])
-    units["subject"] = np.where(units["subject"].isin(["m0", "m2"]), "1", "2")
+def test_animals_that_share_an_id_are_told_apart(apart, found):
+    units, lab = found.units.assign(subject="1"), found.units["subject"] == "m0"
     if apart == "species":
         units["species"] = np.where(lab, "Mus musculus", "Rattus norvegicus")
     elif apart == "dandiset":
         units["file"] = np.where(lab, "DANDI:000001/draft/", "DANDI:000002/draft/") + units["file"]
         units["asset"] = "an id"
-    is_as_before = compare(units).findings == compare(by_type.units).findings
-    assert is_as_before == (apart != "nothing")
+    assert animals(units).nunique() == (1 if apart == "nothing" else 2)

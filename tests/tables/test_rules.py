@@ -187,12 +187,14 @@ def test_tests_layers_and_figures_take_one_lv(cut_and_whole):
     assert labels == {"LV, uncut in short runs"} != {plot.histogram(rows[10:]).get_xlabel()}
 
 
+@pytest.mark.filterwarnings("ignore:.*differ much in their units' numbers of intervals")
 @pytest.mark.parametrize("measure", ["lvr", "cv2", "ir", "cv"])
 def test_a_measure_without_a_correction_warns(measure, cut_and_whole):
     rows = cut_and_whole
     for analyse in (
         lambda: neo_lv.compare_groups(rows, "seen", measure=measure),
         lambda: neo_lv.compare_groups(rows.drop(columns="lv_uncut"), "seen"),
+        lambda: neo_lv.compare(rows, "seen", measure=measure),
         lambda: neo_lv.group_distances(rows, "seen", measure=measure),
         lambda: neo_lv.partial_correlation(rows, rows[measure], "n_isi"),
         lambda: neo_lv.layer_probabilities(rows, layer="seen", measure=measure),

@@ -48,10 +48,13 @@ class Study:
             self.tables = {
                 "units": neo_lv.classify(cut),
                 "sequences": neo_lv.sequences(self.source, **options),
+                "windows": neo_lv.windows(self.source, 25, **options),
             }
         self.units = self.tables["units"]
         self.widths = neo_lv.spike_widths(self.source)
         self.course = neo_lv.time_resolved(self.source, bin_size=1, **EVENTS)
+        bouts = hard_trains.pieces(100, 5)
+        self.changes = neo_lv.changes(self.source, {"off": bouts, "on": bouts + 5})
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +67,8 @@ CALLS = {
     "classify": lambda t, s: neo_lv.classify(t, by=s.units["area"])["firing_type_confidence"],
     "consistency": lambda t, s: neo_lv.consistency(t, "lv", pair="random"),
     "compare_groups": lambda t, s: neo_lv.compare_groups(t, s.units["area"], samples="animal"),
+    "compare": lambda t, s: neo_lv.compare(t, s.units["area"], samples="animal").differences,
+    "combine": lambda t, s: neo_lv.compare(neo_lv.combine({1: t, 2: t}), "area").estimates,
     "partial_correlation": lambda t, s: neo_lv.partial_correlation(t, "lv", s.units["depth"]),
     "group_distances": lambda t, s: neo_lv.group_distances(t, "area", measure="lv").to_dataframe(),
     "layer_probabilities": lambda t, s: neo_lv.layer_probabilities(t, layer="area", site="animal"),
@@ -73,6 +78,7 @@ CALLS = {
     "plot.cv_against_lv": lambda t, s: plot.cv_against_lv(t),
     "plot.lv_by_group": lambda t, s: plot.lv_by_group(t, s.units["area"]),
     "plot.width_against_lv": lambda t, s: plot.width_against_lv(t, s.widths),
+    "plot.windows": lambda t, s: plot.windows(t),
     "plot.rasters": lambda t, s: plot.rasters(s.source, t),
     "plot.sequence_against_sequence": lambda t, s: plot.sequence_against_sequence(t, typed=s.units),
 }
@@ -82,6 +88,7 @@ CALLS_WITH_VALUES = {
     "responses": lambda t, s: neo_lv.responses(s.source, by=t["area"], **EVENTS).to_dataframe(),
     "annotate": lambda t, s: neo_lv.annotate(s.source, by=t["area"], dry_run=True).attrs["typing"],
     "TimeResolved.population": lambda t, s: s.course.population(t["area"]),
+    "Changes.plot": lambda t, s: s.changes.plot(by=t["area"], ax=plt.subplots()[1]),
     "plot.population": lambda t, s: plot.population(s.course, by=t["area"]),
 }
 DRAW_THE_RECORD = {"plot.lv_histogram"}  # It says so if the .attrs are gone.

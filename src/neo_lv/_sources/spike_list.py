@@ -14,7 +14,7 @@ from neo_lv._plumbing import limits
 from neo_lv._plumbing.compiled import kernel
 from neo_lv._plumbing.quantity import has_units, numbers, seconds
 from neo_lv._sources.labels import Labels, flat, labels_of, warn_of_twins
-from neo_lv._sources.source import Waveform
+from neo_lv._sources.source import Waveform, is_a
 from neo_lv._tables.matching import in_order_of
 
 # By name, what gives a value for each unit. Most are never asked for.
@@ -180,6 +180,8 @@ def _limits(given: Any, labels: list[Any], name: str) -> tuple[Ints, Floats]:
         return rows, periods.ALWAYS.repeat(len(labels), axis=0)
     if hasattr(given, "columns") and set(labels) <= set(given.index):
         given = dict(zip(given.index, given.to_numpy(), strict=True))
+    elif is_a(given, "pandas", "Series") and given.dtype == object:
+        given = given.to_dict()
     spans = seconds(list(given.values()) if isinstance(given, Mapping) else given, "trial_limits")
     if (
         spans.ndim > 2

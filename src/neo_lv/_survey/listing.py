@@ -15,7 +15,13 @@ from neo_lv._sources.kinds.spike_file import SpikeFile
 
 # What a survey leaves in its output.
 _SURVEY_CACHE = ".neo_lv-cache"
-_SURVEY_TABLES = ("units.csv", "units.parquet", "failures.csv")
+_SURVEY_TABLES = (
+    "units.csv",
+    "units.parquet",
+    "failures.csv",
+    "time_course.parquet",
+    "changes.csv",
+)
 
 
 class Entry(NamedTuple):
