@@ -97,6 +97,7 @@ class _Change(NamedTuple):
     recorded: Jackknifed = Jackknifed()
     matched: Jackknifed = Jackknifed()
     reason: str = ""
+    may_be_drift: bool = False
 
 
 def _step(
@@ -143,7 +144,7 @@ def _step(
             [own.recorded for own in found], shape, core.error_of_filling(filled_in)
         )
         reasons = np.array([own.reason for own in found], object).reshape(shape)
-        drifting = (reasons == _NOT_ALTERNATING).any(axis=0)
+        drifting = np.reshape([own.may_be_drift for own in found], shape).any(axis=0)
         return Changes(
             conditions=tuple(names[1:]),
             values=values,
@@ -176,23 +177,24 @@ def _change(trains: dict[Any, Train], measure: str, R: float) -> _Change:
             return _Change(reason=f"{has}, and needs {FEWEST_PAIRS}")
     blocks = blocks_of(list(trains.values()))
     table = core.tabulated(list(trains.values()), blocks.firsts, measure, R)
-    recorded, matched = core.as_recorded(table), core.matched(table)
+    recorded, matched = core.as_recorded(table, blocks.places), core.matched(table, blocks.places)
     reason = "" if blocks.alternate else _NOT_ALTERNATING
     if table[0, ..., 1:-1].sum(axis=(1, 2)).min() < FEWEST_PAIRS / 2:
         matched = Jackknifed()
         reason = "too few of its pairs of intervals are of like length in the two conditions"
     if recorded.df < _FEWEST_DEGREES or matched.df < _FEWEST_DEGREES:
         reason = "its spikes fall into too few blocks of time for a test"
-    return _Change(recorded, matched, reason)
+    return _Change(recorded, matched, reason, may_be_drift=not blocks.alternate)
 
 
 def _differences(found: list[Jackknifed], shape: tuple[int, int], error: Any) -> Differences:
     df = np.reshape([own.df for own in found], shape)
+    drift = np.reshape([own.drift for own in found], shape)
     return Differences(
         np.reshape([own.difference for own in found], shape),
         np.reshape([own.blocks for own in found], (*shape, MOST_BLOCKS)),
         np.where(df >= _FEWEST_DEGREES, df, np.nan),
-        np.broadcast_to(error, shape).astype(np.float64),
+        np.stack([np.broadcast_to(error, shape), drift], axis=-1),
     )
 
 

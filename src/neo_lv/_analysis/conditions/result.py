@@ -24,10 +24,10 @@ class Differences(NamedTuple):
     differences: Floats
     blocks: Floats  # With a last axis for the blocks of the jackknife.
     df: Floats  # NaN where the blocks are too few for a test.
-    error_of_method: Floats  # With a sign, as it does not average out over units.
+    biases: Floats  # Of the method and of drift, on a last axis. With signs, as units share them.
 
     def columns(self, prefix: str) -> dict[str, Floats]:
-        errors = np.sqrt((self.blocks**2).sum(axis=-1) + self.error_of_method**2)
+        errors = np.sqrt((self.blocks**2).sum(axis=-1) + (self.biases**2).sum(axis=-1))
         reach = special.stdtrit(self.df, 1 - LEVEL / 2) * errors
         t = ratio(np.abs(self.differences), np.where(errors > 1e-12, errors, 0))
         return {

@@ -184,7 +184,7 @@ def _of_changes(
     questions = []
     for k, condition in enumerate(found.conditions):
         for rate, kind in ((AS_RECORDED, found._recorded), (MATCHED, found._matched)):
-            noise = SharedNoise(kind.blocks[:, k], kind.error_of_method[:, k])
+            noise = SharedNoise(kind.blocks[:, k], kind.biases[:, k])
             own_study = replace(study, values=study.values + kind.differences[:, k], noise=noise)
             questions.append(_Question(condition, rate, own_study))
     return label_of(own), questions

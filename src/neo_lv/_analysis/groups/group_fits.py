@@ -115,12 +115,12 @@ class GroupFit:
 
     def _with_shared_noise(self, found: Estimate, contrast: Floats) -> Estimate:
         assert self._fitted.noise is not None
-        blocks, error_of_method = self._fitted.noise
+        blocks, biases = self._fitted.noise
         weights = (contrast / np.bincount(self._groups))[self._groups]
         if self.design == UNITS:  # Wider samples have noise of their own, which shows between them.
             sessions = self._fitted.sessions.codes
             found = changes.with_shared_noise(found, weights[:, None] * blocks, sessions)
-        return changes.with_error_of_method(found, float(weights @ error_of_method))
+        return changes.with_biases(found, weights @ biases)
 
 
 class FitInEachAnimal:

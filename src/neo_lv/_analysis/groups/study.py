@@ -32,7 +32,7 @@ class SharedNoise(NamedTuple):
     """For units' changes: errors that do not average out over the units of a session."""
 
     blocks: Floats  # Units x blocks of time: their squares add up to each unit's variance.
-    error_of_method: Floats  # With a sign.
+    biases: Floats  # Units x kinds of bias, with their signs.
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """How much one unit's irregularity differs between two conditions, and how sure that is.
 
 As recorded, it is the difference of the two values. Matched, it compares only pairs of intervals
-of like length, a + b: a dead time or fixed bursts make irregularity follow the rate, and short
-periods keep only short pairs. The errors come from a jackknife over blocks of time.
+of like length, a + b: a dead time makes irregularity follow the rate, and short periods keep only
+short pairs. The errors come from a jackknife over blocks of time.
 """
 
 from typing import NamedTuple
@@ -29,6 +29,7 @@ class Jackknifed(NamedTuple):
     difference: float = np.nan
     blocks: Floats = np.zeros(MOST_BLOCKS)  # Each one's share of the error: squares add up.
     df: float = np.nan
+    drift: float = 0.0  # The part of the difference that a steady trend in time would give.
 
 
 def tabulated(trains: list[Train], firsts: list[Ints], measure: str, R: float) -> Floats:
@@ -48,15 +49,15 @@ def tabulated(trains: list[Train], firsts: list[Ints], measure: str, R: float) -
     return np.moveaxis(table, -1, 0)
 
 
-def as_recorded(table: Floats) -> Jackknifed:
-    return _jackknifed(table.sum(axis=-1, keepdims=True))
+def as_recorded(table: Floats, places: Floats) -> Jackknifed:
+    return _jackknifed(table.sum(axis=-1, keepdims=True), places)
 
 
-def matched(table: Floats) -> Jackknifed:
-    return _jackknifed(table[..., 1:-1])
+def matched(table: Floats, places: Floats) -> Jackknifed:
+    return _jackknifed(table[..., 1:-1], places)
 
 
-def _jackknifed(table: Floats) -> Jackknifed:
+def _jackknifed(table: Floats, places: Floats) -> Jackknifed:
     totals = table.sum(axis=2, keepdims=True)
     differences = _difference(np.concatenate([totals, totals - table], axis=2))
     whole, without_each = differences[0], differences[1:]
@@ -68,7 +69,23 @@ def _jackknifed(table: Floats) -> Jackknifed:
     deviations = np.where(is_used, without_each - without_each[is_used].mean(), 0)
     # Where a few blocks hold most of a condition's pairs, only they count.
     n_counting = (sizes.sum(axis=1) ** 2 / (sizes**2).sum(axis=1)).min()
-    return Jackknifed(whole, deviations * np.sqrt((n_blocks - 1) / n_blocks), n_counting - 1)
+    blocks = deviations * np.sqrt((n_blocks - 1) / n_blocks)
+    return Jackknifed(whole, blocks, n_counting - 1, _drift(table, places))
+
+
+def _drift(table: Floats, places: Floats) -> float:
+    """The trend within the conditions, times how much later the second comes.
+
+    If it always follows the first, a trend shifts every block alike, unseen by the jackknife.
+    """
+    counts, sums = table
+    class_means = sums.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    residuals = (sums - counts * class_means).sum(axis=-1)
+    sizes = counts.sum(axis=-1)
+    centres = np.average(places, axis=1, weights=sizes)
+    offsets = places - centres[:, None]
+    spread = (sizes * offsets**2).sum()
+    return (residuals * offsets).sum() / spread * (centres[1] - centres[0]) if spread else 0.0
 
 
 def _difference(table: Floats) -> Floats:
@@ -95,8 +112,9 @@ def with_shared_noise(across_units: Estimate, blocks: Floats, sessions: Ints) ->
     return Estimate(across_units.value, np.sqrt(variance), min(across_units.df, df_of_blocks))
 
 
-def with_error_of_method(found: Estimate, error: float) -> Estimate:
-    return found._replace(error=float(np.hypot(found.error, error)))
+def with_biases(found: Estimate, biases: Floats) -> Estimate:
+    """Each bias that it may have counts as an error of that size."""
+    return found._replace(error=float(np.hypot(found.error, np.linalg.norm(biases))))
 
 
 def error_of_filling(filled_in: Floats) -> Floats:

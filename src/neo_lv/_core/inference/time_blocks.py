@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neo_lv._core.arrays import Ints
+from neo_lv._core.arrays import Floats, Ints
 from neo_lv._core.trains.cleaning import Train
 
 MOST_BLOCKS = 20
@@ -20,32 +20,37 @@ _N_PARTS = 10
 class Blocks(NamedTuple):
     firsts: list[Ints]  # For each of the two trains, the first spike of each block.
     alternate: bool
+    # Trains x blocks: how many turns came before, on average. 0 where there are no turns.
+    places: Floats = np.zeros((2, MOST_BLOCKS))
 
 
 def blocks_of(trains: list[Train]) -> Blocks:
     """`trains` is one unit, restricted to each of two conditions."""
-    bouts = _bouts(trains)
-    n_bouts = min(own[-1] + 1 for own in bouts)
+    turns = _turns(trains)
+    n_bouts = min(own[-1] // 2 + 1 for own in turns)
     if n_bouts < FEWEST_BOUTS:
         return Blocks([_equal_parts(train) for train in trains], alternate=False)
     n_blocks = min(n_bouts, MOST_BLOCKS)
-    firsts = []
-    for train, bout_of_period in zip(trains, bouts, strict=True):
-        block_of_run = (
-            bout_of_period[_periods_of_runs(train)] * n_blocks // (bout_of_period[-1] + 1)
-        )
+    firsts, places = [], []
+    for train, turn_of_period in zip(trains, turns, strict=True):
+        turn_of_run = turn_of_period[_periods_of_runs(train)]
+        block_of_run = turn_of_run // 2 * n_blocks // (turn_of_period[-1] // 2 + 1)
         firsts.append(train.bounds[block_of_run.searchsorted(np.arange(n_blocks))])
-    return Blocks(firsts, alternate=True)
+        n_spikes = np.diff(train.bounds)
+        sizes = np.bincount(block_of_run, n_spikes, MOST_BLOCKS)
+        sums = np.bincount(block_of_run, n_spikes * turn_of_run, MOST_BLOCKS)
+        places.append(sums / np.maximum(sizes, 1))
+    return Blocks(firsts, True, np.array(places))
 
 
-def _bouts(trains: list[Train]) -> list[Ints]:
-    """For each train, the number of the bout that each of its observed periods belongs to."""
+def _turns(trains: list[Train]) -> list[Ints]:
+    """For each train, how often the condition switched before each of its observed periods."""
     segments = [k for train in trains for k, part in enumerate(train.parts) for _ in part.observed]
     starts = np.concatenate([train.observed[:, 0] for train in trains])
     condition = np.repeat([0, 1], [len(train.observed) for train in trains])
     in_time = condition[np.lexsort([starts, np.array(segments)])]
     switches = np.cumsum(np.diff(in_time, prepend=in_time[0]) != 0)
-    return [switches[in_time == own] // 2 for own in (0, 1)]
+    return [switches[in_time == own] for own in (0, 1)]
 
 
 def _equal_parts(train: Train) -> Ints:
