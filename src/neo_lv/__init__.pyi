@@ -11,8 +11,8 @@ from ._analysis.groups.group_distances import group_distances as group_distances
 from ._analysis.groups.group_tests import compare_groups as compare_groups
 from ._analysis.groups.group_tests import partial_correlation as partial_correlation
 from ._analysis.groups.layer_probabilities import layer_probabilities as layer_probabilities
-from ._analysis.interval_histograms import IntervalHistograms as IntervalHistograms
-from ._analysis.interval_histograms import ShuffleControl as ShuffleControl
+from ._analysis.histogram_results import IntervalHistograms as IntervalHistograms
+from ._analysis.histogram_results import ShuffleControl as ShuffleControl
 from ._analysis.interval_histograms import interval_histograms as interval_histograms
 from ._analysis.measures.consistency import consistency as consistency
 from ._analysis.measures.measure import measure as measure

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from neo_lv._analysis.conditions.result import Changes, Differences
-from neo_lv._analysis.interval_histograms import IntervalHistograms, ShuffleControl
+from neo_lv._analysis.histogram_results import IntervalHistograms, ShuffleControl
 from neo_lv._analysis.responses.responses import joined_responses
 from neo_lv._analysis.responses.result import Responses
 from neo_lv._analysis.results import with_units

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._analysis.interval_histograms import IntervalHistograms
+from neo_lv._analysis.histogram_results import IntervalHistograms
 from neo_lv._analysis.time.result import TimeResolved
 from neo_lv._core.arrays import Floats
 from neo_lv._core.histograms.lags import HISTOGRAMS

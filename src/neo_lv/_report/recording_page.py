@@ -14,7 +14,8 @@ import pandas as pd
 from neo_lv import plot
 from neo_lv._analysis.conditions.changes import nested_changes
 from neo_lv._analysis.conditions.result import Changes
-from neo_lv._analysis.interval_histograms import IntervalHistograms, nested_histograms
+from neo_lv._analysis.histogram_results import IntervalHistograms
+from neo_lv._analysis.interval_histograms import nested_histograms
 from neo_lv._analysis.measures.measure import beside, carried
 from neo_lv._analysis.measures.sequences import nested_sequences
 from neo_lv._analysis.measures.spike_widths import widths_of

@@ -11,7 +11,7 @@ from neo_lv._core.time.methods import METHODS
 from neo_lv._stamps import Column, Stamp, stamped
 
 if TYPE_CHECKING:
-    from neo_lv._analysis.interval_histograms import IntervalHistograms
+    from neo_lv._analysis.histogram_results import IntervalHistograms
     from neo_lv._analysis.time.result import TimeResolved
     from neo_lv._tables.table import ResultTable
 

@@ -22,7 +22,7 @@ from neo_lv._types import Spikes
 if TYPE_CHECKING:
     import pandas as pd
 
-    from neo_lv._analysis.interval_histograms import IntervalHistograms
+    from neo_lv._analysis.histogram_results import IntervalHistograms
     from neo_lv._analysis.time.result import TimeResolved
 
 
