@@ -1,20 +1,31 @@
-"""Names for what public functions take, so that an editor can show them."""
+"""Names for what public functions take, so that `help` and an editor can show them.
+
+A module that uses one needs ``from __future__ import annotations``, or `help` spells it out.
+"""
 
 from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
     import os
-    from collections.abc import Iterable, Mapping, Sequence
+    from collections.abc import Callable, Iterable, Mapping, Sequence
     from typing import Any
 
     import neo
+    import numpy as np
     import pandas as pd
     import pynwb
+    from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
     from quantities import Quantity
 
 Time: TypeAlias = "float | Quantity"
 """A quantity, or a plain number that means seconds."""
+
+Rate: TypeAlias = "float | Quantity"
+"""A quantity, or a plain number that means hertz."""
+
+RateInTime: TypeAlias = "Rate | ArrayLike | Callable[[np.ndarray], ArrayLike] | neo.AnalogSignal"
+"""A steady or a changing rate. `neo_lv.simulate.gamma` explains the kinds."""
 
 Span: TypeAlias = "tuple[Time, Time] | Sequence[Time] | Quantity"
 """A start and a stop."""
@@ -30,6 +41,21 @@ Conditions: TypeAlias = "Mapping[Any, Periods] | str | os.PathLike | neo.Epoch |
 
 Labels: TypeAlias = "str | ArrayLike | pd.Series"
 """The name of a column, or a value for each unit: a list by position, a Series by id."""
+
+TrialLabels: TypeAlias = "str | ArrayLike | pd.Series"
+"""The name of a column of the events' table, or a label for each trial."""
+
+UnitChoice: TypeAlias = "str | Sequence[str] | ArrayLike | pd.Series"
+"""Conditions on columns, such as ``"quality=good"``, or true or false for each unit."""
+
+TrialChoice: TypeAlias = "str | slice | ArrayLike | pd.Series"
+"""Row numbers, true or false for each trial, or the name of a column that has that."""
+
+Keywords: TypeAlias = "Mapping[str, Any]"
+"""The keywords of another function, as a dictionary."""
+
+Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
+"""One Matplotlib axes, or several."""
 
 Spikes: TypeAlias = (
     "str | os.PathLike | neo.SpikeTrain | neo.Segment | neo.Block | pynwb.NWBFile "

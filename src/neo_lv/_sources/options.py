@@ -4,19 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
-from numpy.typing import ArrayLike
-
 from neo_lv._core.trains.cleaning import UNSORTED
 from neo_lv._errors import InputError, InputTypeError, check_choice, listing
 from neo_lv._plumbing.quantity import positive_seconds, scalar_seconds
 from neo_lv._tables.choosing import conditions_of
-from neo_lv._types import Periods, Time
+from neo_lv._types import Periods, Time, UnitChoice
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 
 
 class Reading(TypedDict, total=False):
-    """Every analysis takes these; `neo_lv.measure` explains them."""
+    """Every analysis takes these; `_plumbing/docstrings.py` explains them."""
 
     intervals: "Periods | None"
     unsorted: str
@@ -24,7 +22,7 @@ class Reading(TypedDict, total=False):
     table: str | None
     keep_invalid: bool
     min_interval: Time
-    where: "str | Sequence[str] | ArrayLike | None"
+    where: "UnitChoice | None"
 
 
 @dataclass(frozen=True)
