@@ -12,11 +12,36 @@ from typing import Any
 
 
 class NeoLVError(Exception):
-    """Base of every error that bad input causes."""
+    """Base of every error that bad input causes.
+
+    Its message names the cause and the way out. Each is also the fitting built-in error: a
+    `ValueError`, `TypeError`, `OSError` or `ImportError`.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> try:
+    ...     neo_lv.lv([0.0, 0.1, 0.4], unsorted="ignore")
+    ... except neo_lv.NeoLVError as error:
+    ...     print(error)
+    unsorted must be one of 'split', 'sort', 'raise'; got 'ignore'.
+    """
 
 
 class NeoLVWarning(UserWarning):
-    """Something in the input was left out, repaired or looks wrong."""
+    """Something in the input was left out, repaired or looks wrong.
+
+    The analysis goes on. What concerns a unit's spike times is also in its ``isi_flags``.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=neo_lv.NeoLVWarning):
+    ...     table = neo_lv.measure([0.0, 0.1, 0.1, 0.4, 0.5])
+    >>> table["isi_flags"].tolist()
+    ['duplicates']
+    """
 
 
 class InputError(NeoLVError, ValueError):

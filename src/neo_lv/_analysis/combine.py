@@ -22,7 +22,7 @@ from neo_lv._tables.matching import as_text, plain
 from neo_lv._tables.sessions import stacked
 from neo_lv._tables.table import ResultTable
 
-R = TypeVar("R", pd.DataFrame, TimeResolved, IntervalHistograms, Responses, Changes)
+Joinable = TypeVar("Joinable", pd.DataFrame, TimeResolved, IntervalHistograms, Responses, Changes)
 
 # What must be the same in all, for their numbers to mean the same.
 _SETTINGS: dict[type, tuple[str, ...]] = {
@@ -35,7 +35,9 @@ _SETTINGS_OF_TABLES = ("ddof", "R", "join", "length", "step", "protocol")
 _OF_ONE_SESSION = ("unit_ids", "unit_rows", "correlations", "trials")
 
 
-def combine(results: Mapping[Any, R], facts: pd.DataFrame | str | os.PathLike | None = None) -> R:
+def combine(
+    results: Mapping[Any, Joinable], facts: pd.DataFrame | str | os.PathLike | None = None
+) -> Joinable:
     """Join the results of several sessions into one of the same kind.
 
     Analyse each recording on its own clock, and join the results with this. Each unit gets the id
@@ -44,14 +46,14 @@ def combine(results: Mapping[Any, R], facts: pd.DataFrame | str | os.PathLike | 
 
     Parameters
     ----------
-    results
+    results : dict
         Each session's name and its result. All are of one kind, with the same bins: tables from
         `measure`, `sequences`, `windows` and their kin, or the results of `time_resolved`,
         `interval_histograms`, `responses` or `changes`.
-    facts
+    facts : pandas.DataFrame, str or os.PathLike, optional
         What else is known, such as ``subject``, genotype or area: a DataFrame or a CSV file with a
         column ``session``, and a row for each. With a column ``unit_id`` too, it has a row for each
-        unit.
+        unit. By default none.
 
     Returns
     -------
@@ -59,12 +61,18 @@ def combine(results: Mapping[Any, R], facts: pd.DataFrame | str | os.PathLike | 
         With the units of all sessions, in the order given. To type them by one mixture, `classify`
         the joined table.
 
+    See Also
+    --------
+    compare : Tests groups of the joined units, across animals.
+    survey : Analyses many files and joins them, in one call.
+
     Examples
     --------
+    >>> import pandas as pd
     >>> import neo_lv
     >>> tables = {day: neo_lv.measure(neo_lv.simulate.gamma(20, t_stop=9)) for day in ("a", "b")}
     >>> facts = pd.DataFrame({"session": ["a", "b"], "subject": ["m1", "m2"]})
-    >>> combine(tables, facts)[["session", "unit_id", "subject"]]
+    >>> neo_lv.combine(tables, facts)[["session", "unit_id", "subject"]]
         session  unit_id subject
     id
     a/0       a        0      m1

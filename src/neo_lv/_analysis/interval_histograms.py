@@ -15,6 +15,7 @@ from neo_lv._core.histograms.lags import HISTOGRAMS
 from neo_lv._core.trains.cleaning import Train
 from neo_lv._errors import InputError, check_choice, check_confidence, check_count, warn
 from neo_lv._plumbing import limits
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.quantity import positive_seconds
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading, nested_options
@@ -28,10 +29,11 @@ if TYPE_CHECKING:
 _SELECTED_TIME = 0.04
 
 
+@documented
 def interval_histograms(
     source: Spikes,
     *,
-    selected_time: Any = _SELECTED_TIME,
+    selected_time: Time | str = _SELECTED_TIME,
     bin_size: Time = 0.01,
     max_lag: Time = 1.0,
     n_shuffles: int = 0,
@@ -41,23 +43,37 @@ def interval_histograms(
 ) -> IntervalHistograms:
     """The interval histogram, autocorrelation, CIH and TCIH of each unit. Coyle (1970).
 
+    An autocorrelation averages all of a unit's patterns. The CIH is that of the spikes whose next
+    interval is short, and the TCIH that of the spikes with a long interval on both sides.
+
     Parameters
     ----------
-    source
-        As in `measure`.
-    selected_time
-        The interval that tells CIH spikes from TCIH spikes. ``"auto"`` takes, for each unit, the
+    %(source)s
+    selected_time : Time or "auto", default 0.04
+        In seconds: the longest interval that counts as short. ``"auto"`` takes, for each unit, the
         end of the bin after its first autocorrelation peak, or 40 ms if it has none.
-    bin_size, max_lag
-        Whole bins up to `max_lag`. Lag zero is not counted.
-    n_shuffles
-        Also count this many shuffles of each unit's intervals, for the control. 200 will do.
-    confidence_level
+    bin_size : Time, default 0.01
+        In seconds. Lag zero is not counted.
+    max_lag : Time, default 1
+        In seconds. Whole bins are counted up to here.
+    n_shuffles : int, default 0
+        Also count this many shuffles of each unit's intervals, for the control. 200 will do, and a
+        level of 0.95 needs at least 19.
+    confidence_level : float, default 0.95
         Of the control's band and its test.
+    rng : int or numpy.random.Generator, optional
+        For the shuffles. By default a fixed seed.
+    %(reading)s
+
+    Returns
+    -------
+    IntervalHistograms
+        The counts, units x bins. Its ``features()`` names each unit's pattern.
 
     Examples
     --------
-    >>> found = interval_histograms([0, 0.02, 0.1, 0.2], bin_size=0.05, max_lag=0.2)
+    >>> import neo_lv
+    >>> found = neo_lv.interval_histograms([0, 0.02, 0.1, 0.2], bin_size=0.05, max_lag=0.2)
     >>> print(found.autocorrelation, found.cih, found.tcih)
     [[1 3 0 2]] [[1 1 0 1]] [[0 1 0 0]]
     """

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
@@ -29,6 +29,7 @@ from neo_lv._core.trains.cleaning import FLAGS
 from neo_lv._core.types.firing_types import UNCLASSIFIED, Model
 from neo_lv._errors import InputError, NeoLVError, collected_warnings, warn
 from neo_lv._plumbing import limits
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.quantity import span_seconds
 from neo_lv._report import answers, unit_views, wording
 from neo_lv._report.curves import curves, most_spikes
@@ -38,7 +39,7 @@ from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Recording, Step, each, together
 from neo_lv._sources.timing.conditions import find_conditions
 from neo_lv._tables.table import ResultTable, unit_table
-from neo_lv._types import Conditions, Labels, Spikes
+from neo_lv._types import Conditions, Keywords, Spikes, UnitChoice
 from neo_lv.plot._types import draw_rasters, stretches_step, typed_lv
 
 _NOTHING: Step[None] = Step(lambda *_: None, lambda *_: None)
@@ -63,42 +64,49 @@ _HEADINGS = {
 }
 
 
+@documented
 def report(
     source: Spikes,
     output: str | os.PathLike,
     *,
-    align: Mapping[str, Any] | None = None,
+    align: Keywords | None = None,
     conditions: Conditions | None = None,
     baseline: str | float | None = None,
     model: Model = None,
     by: str | None = None,
-    fit_on: Labels | None = None,
+    fit_on: UnitChoice | None = None,
     protocol: str | None = None,
     columns: str | Iterable[str] = (),
     **reading: Unpack[Reading],
 ) -> Path:
     """Analyse a recording and write the outcome as one HTML page that works offline.
 
+    The source is only read.
+
     Parameters
     ----------
-    source
-        The spikes, as in `measure`. They are only read.
-    output
-        The page's path, which ends in ``.html``.
-    align
-        The options of `time_resolved`. They add the responses, and the time course of each unit
+    %(source)s
+    output : str or os.PathLike
+        The page's path, which ends in ``.html``, in a folder that exists.
+    align : dict, optional
+        The keywords of `time_resolved`. They add the responses, and the time course of each unit
         and of the population. By default none.
-    conditions, baseline
-        As in `changes`. They add each unit's change and the population's. By default none.
-    model, fit_on, protocol
-        As in `classify`.
-    by
+    conditions : Conditions, optional
+        Periods with their labels, as in `changes`. They add each unit's change and the
+        population's. By default none.
+    baseline : str or float, optional
+        The condition that the others are set against. By default the first.
+    %(model)s
+    by : str, optional
         The column whose groups are compared, and each typed on its own. By default all are typed
         together, and locations are compared.
-    columns
-        Columns of the units or their electrodes to add to the table. By default none.
-    **reading
-        How to read the source, as in `measure`.
+    fit_on : UnitChoice, optional
+        Fit the cutoffs to these units alone, and type all. It is given as `where` is, and may also
+        name a measure. By default all units.
+    %(protocol)s
+    columns : str or list of str, default ()
+        Columns of the units or their electrodes to add to the page's table.
+    %(reading)s
 
     Returns
     -------
@@ -107,10 +115,11 @@ def report(
 
     Examples
     --------
-    >>> import tempfile, neo_lv
+    >>> import tempfile
+    >>> import neo_lv
     >>> trains = neo_lv.simulate.gamma(20, t_stop=60, n_trains=3)
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     report(trains, f"{folder}/report.html").name
+    ...     neo_lv.report(trains, f"{folder}/report.html").name
     'report.html'
     """
     path = Path(output)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import neo
 import numpy as np
@@ -15,26 +16,55 @@ import quantities as pq
 from neo_lv import _stamps as columns
 from neo_lv._core.trains import periods
 from neo_lv._errors import FileError, InputError, InputTypeError
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._sources.column_descriptions import LEDGER
 from neo_lv._sources.nwb_table import NwbTable
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.source import Piece
 from neo_lv._tables.matching import plain
-from neo_lv._types import Time
+from neo_lv._types import Time, UnitChoice
+
+if TYPE_CHECKING:
+    import pynwb
 
 
+@documented
 def read_spiketrains(
-    path: Any, *, table: str | None = None, time_unit: str | Time = "s", where: Any = None
+    path: str | os.PathLike | pynwb.NWBFile | pynwb.misc.Units,
+    *,
+    table: str | None = None,
+    time_unit: str | Time = "s",
+    where: UnitChoice | None = None,
 ) -> list[neo.SpikeTrain]:
-    """Read a Units table as Neo trains, one per row, with the spike times as they are stored.
+    """Read a Units table as Neo trains, with the spike times as they are stored.
 
-    `path` is a path, a URL, or a pynwb `NWBFile` or `Units`. Each train's annotations hold its
-    ``id``, its columns and its electrode's ``location``. Ragged columns but for
-    ``electrodes``, and very large ones, are left out. ``obs_intervals`` and ``invalid_times`` come
-    as flat arrays (start, stop, start, stop, ...), which NIX can store, and neo_lv honours them.
-    ``t_start`` and ``t_stop`` are the table's first and last spike, unless a unit has
-    ``obs_intervals``.
+    Parameters
+    ----------
+    path : str, os.PathLike, pynwb.NWBFile or pynwb.misc.Units
+        The path or URL of an NWB file, or the file or its table as pynwb holds it.
+    %(table)s
+    %(time_unit)s
+    %(where)s
+
+    Returns
+    -------
+    list of neo.SpikeTrain
+        One for each row, in seconds. A train's annotations hold its ``id``, its columns and its
+        electrode's ``location``. Ragged columns but for ``electrodes``, and very large ones, are
+        left out. ``obs_intervals`` and ``invalid_times`` come as flat arrays (start, stop, start,
+        stop, ...), which NIX can store, and neo_lv honours them. ``t_start`` and ``t_stop`` are the
+        table's first and last spike, unless a unit has ``obs_intervals``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import neo_lv
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = neo_lv.simulate.example_file(f"{folder}/day1.nwb", n_units=3, n_trials=5)
+    ...     trains = neo_lv.read_spiketrains(path)
+    >>> [train.annotations["true_type"] for train in trains]
+    ['quasi-regular', 'likely random', 'clumpy-bursty']
     """
     with open_recording(path, table=table, time_unit=time_unit, where=where) as opened:
         if not isinstance(source := opened.source, NwbTable):

@@ -1,5 +1,7 @@
 """Spikes listed one by one, each with its unit and perhaps its trial."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +18,7 @@ from neo_lv._plumbing.quantity import has_units, numbers, seconds
 from neo_lv._sources.labels import Labels, flat, labels_of, warn_of_twins
 from neo_lv._sources.source import Waveform, is_a
 from neo_lv._tables.matching import in_order_of
+from neo_lv._types import Span
 
 # By name, what gives a value for each unit. Most are never asked for.
 Facts = Mapping[str, Callable[[], np.ndarray]]
@@ -46,28 +49,34 @@ def from_spikes(
     units: ArrayLike,
     *,
     trials: ArrayLike | None = None,
-    trial_limits: "ArrayLike | Mapping[Any, Any] | None" = None,
+    trial_limits: ArrayLike | Mapping[Any, Span] | None = None,
 ) -> SpikeList:
     """A source for any analysis, from one entry per spike, such as IBL's times and clusters.
 
     Parameters
     ----------
-    times
-        Quantities, or plain numbers: seconds, unless the analysis is given ``time_unit=``.
-    units
+    times : array_like or Quantity
+        Of each spike. Plain numbers are seconds, unless the analysis is given ``time_unit=``.
+    units : array_like
         Each spike's unit, as a number or a name. These become the ids, in sorted order.
-    trials
+    trials : array_like, optional
         Each spike's trial. No interval crosses from one trial to the next, and the source is
-        then trials already cut, which needs no ``events=``.
-    trial_limits
-        When the trials were observed, on the clock of `times`: one (start, stop) for all, a row
-        for each trial in the order of their labels, or a dictionary by label. Without them,
-        ``lv_uncut`` cannot allow for the intervals that the trials cut off.
+        then trials already cut, which needs no ``events=``. By default there are no trials.
+    trial_limits : array_like or dict, optional
+        When the trials were observed, on the clock of `times`, and like those in seconds or in
+        ``time_unit=``: one (start, stop) for all, a row for each trial in the order of their
+        labels, or a dictionary by label. By default they are unknown, and ``lv_uncut`` cannot allow
+        for the intervals that the trials cut off.
+
+    Returns
+    -------
+    SpikeList
+        To pass as the ``source`` of `measure` or of any other analysis.
 
     Examples
     --------
     >>> import neo_lv
-    >>> source = from_spikes([0, 0.1, 1, 1.1, 2, 4.1], ["a", "b", "a", "b", "a", "b"])
+    >>> source = neo_lv.from_spikes([0, 0.1, 1, 1.1, 2, 4.1], ["a", "b", "a", "b", "a", "b"])
     >>> neo_lv.measure(source)["lv"].round(2).to_dict()
     {'a': 0.0, 'b': 0.75}
     """

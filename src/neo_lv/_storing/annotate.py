@@ -16,6 +16,7 @@ from neo_lv._core.arrays import Ints, Seed
 from neo_lv._core.trains.sequences import protocol_name
 from neo_lv._core.types.firing_types import UNCLASSIFIED, Model, model_rule
 from neo_lv._errors import InputError
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._remote.names import is_remote
 from neo_lv._sources.kinds import kind_of
 from neo_lv._sources.opening import open_recording, open_sources, settled
@@ -26,12 +27,13 @@ from neo_lv._sources.stale_columns import OUR_COLUMNS
 from neo_lv._stamps import Change, Column, check_prefix, to_remove
 from neo_lv._storing import encoding, targets
 from neo_lv._tables.table import ResultTable
-from neo_lv._types import Spikes, Time
+from neo_lv._types import Keywords, Labels, Spikes, Time, UnitChoice
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@documented
 def annotate(
     target: Spikes,
     *,
@@ -41,11 +43,11 @@ def annotate(
     dry_run: bool = False,
     measures: str | Iterable[str] | None = None,
     model: Model = None,
-    by: Any = None,
-    fit_on: Any = None,
+    by: Labels | None = None,
+    fit_on: UnitChoice | None = None,
     protocol: str | None = None,
-    histograms: bool | Mapping[str, Any] = False,
-    align: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
+    histograms: bool | Keywords = False,
+    align: Keywords | Sequence[Keywords] = (),
     ddof: int = 1,
     R: Time = 0.005,
     rng: Seed = None,
@@ -53,44 +55,63 @@ def annotate(
 ) -> pd.DataFrame:
     """Measure and type every unit, and store the results in the target.
 
-    An NWB file gets columns, and so does a `Units` table or `NWBFile`, for pynwb to write. A Phy
-    folder gets a ``cluster_*.tsv`` for each, Neo trains get annotations, a SpikeInterface sorting
-    or analyzer properties, and a pynapple `TsGroup` metadata.
-
     Nothing else in a file changes, and a write that fails or is interrupted loses nothing. A
-    second run with the same prefix replaces the first whole.
+    second run with the same prefix replaces the first whole. Units that `where` leaves out keep
+    their rows, with NaN, ``unclassified`` and the flag ``not_selected``.
 
     Parameters
     ----------
-    output
-        Leave the file alone, and write an annotated copy here. A URL needs this.
-    prefix
-        Put before each column's name. Runs with different prefixes stand side by side.
-    overwrite
+    target : Spikes
+        An NWB file gets columns, and so does a `Units` table or `NWBFile`, for pynwb to write. A
+        Phy folder gets a ``cluster_*.tsv`` for each, Neo trains get annotations, a SpikeInterface
+        sorting or analyzer properties, and a pynapple `TsGroup` metadata.
+    output : str or os.PathLike, optional
+        Leave the file alone, and write an annotated copy here. A URL needs this. By default the
+        target itself is changed.
+    prefix : str, default ""
+        Put before each column's name: up to 64 letters, digits, ``_`` and ``-``. Runs with
+        different prefixes stand side by side.
+    overwrite : bool, default False
         Replace columns of the same name that neo_lv did not write, and an existing `output`.
-    dry_run
+    dry_run : bool, default False
         Do everything but store.
-    measures, ddof, R
-        As in `measure`, like the other keywords. LV is always among the measures. Units that
-        ``where=`` leaves out keep their rows, with NaN, ``unclassified`` and ``not_selected``.
-    model, by, fit_on, protocol
-        As in `classify`. `by` and `fit_on` may name a column of the units or their electrodes.
-    histograms
-        Also store `interval_histograms`: True, or that function's options.
-    align
-        Also store `time_resolved`: that function's options, or a list of such for several
+    measures : str or list of str, optional
+        Names as in `measure`, or ``"all"``. LV is always among them. By default LV, IR, CV, CV2,
+        LvR and the burst fraction.
+    %(model)s
+    by : Labels, optional
+        Type each group on its own: a column of the units or their electrodes, or one label per
+        unit. By default all are typed together.
+    fit_on : UnitChoice, optional
+        Fit the cutoffs to these units alone, and type all. It is given as `where` is, and may also
+        name a measure. By default all units.
+    %(protocol)s
+    histograms : bool or dict, default False
+        Also store `interval_histograms`: True, or that function's keywords.
+    align : dict or list of dict, default ()
+        Also store `time_resolved`: that function's keywords, or a list of such for several
         measures or methods.
+    %(ddof)s
+    %(R)s
+    rng : int or numpy.random.Generator, optional
+        For the fit of the cutoffs, and for the histograms' shuffles. By default a fixed seed.
+    %(reading)s
 
     Returns
     -------
     pandas.DataFrame
-        The rows of `classify`. `read_results` gives them back, and all else that was stored.
+        One row per unit, as `classify` gives them.
+
+    See Also
+    --------
+    read_results : Gives back all that was stored.
+    clear : Takes it out again.
 
     Examples
     --------
     >>> import neo_lv
     >>> train = neo_lv.simulate.gamma(20, shape=4, t_stop=60)
-    >>> rows = annotate([train])
+    >>> rows = neo_lv.annotate([train])
     >>> train.annotations["firing_type"]
     'quasi-regular'
     """
@@ -176,15 +197,28 @@ def annotated_rows(
 
 
 def clear(target: Spikes, *, prefix: str | None = None, table: str | None = None) -> list[str]:
-    """Remove all that neo_lv stored in the target, or only the run with this prefix.
+    """Remove what neo_lv stored in the target. Nobody else's columns are touched.
 
-    Returns the names that were removed. Nobody else's columns are touched. Without `table`, all
-    Units tables of a file are cleared.
+    Parameters
+    ----------
+    target : Spikes
+        A local file, a folder or an object that `annotate` has stored results in.
+    prefix : str, optional
+        Remove only the run with this prefix; ``""`` is the run without one. By default all runs.
+    table : str, optional
+        The name or path of one Units table. By default all those of a file are cleared.
 
+    Returns
+    -------
+    list of str
+        The names of the columns that were removed.
+
+    Examples
+    --------
     >>> import neo_lv
     >>> train = neo_lv.simulate.gamma(20, t_stop=10)
-    >>> rows = annotate(train)
-    >>> clear(train)[:3], train.annotations
+    >>> rows = neo_lv.annotate(train)
+    >>> neo_lv.clear(train)[:3], train.annotations
     (['lv', 'lv_se', 'lv_uncut'], {})
     """
 

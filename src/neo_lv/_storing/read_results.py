@@ -10,6 +10,7 @@ import numpy as np
 
 from neo_lv._analysis import results
 from neo_lv._errors import InputError, NeoLVError, counted, listing
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._sources.column_descriptions import is_lost
 from neo_lv._sources.opening import ClosedFile, open_recording, recording_of
 from neo_lv._sources.options import Options
@@ -28,13 +29,31 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StoredResults(results.Shown):
-    """All that one run of `annotate` stored."""
+    """All that one run of `annotate` stored, as `read_results` gives it back.
+
+    Attributes
+    ----------
+    units : pandas.DataFrame
+        The measures and the types, by unit id, with the cutoffs and the mixture in ``.attrs``.
+    histograms : IntervalHistograms or None
+        None unless the run was given ``histograms=``.
+    time_courses : dict of TimeResolved
+        By the name of the column, such as ``"lv_rescaled"``. Empty unless the run was given
+        ``align=``.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> train = neo_lv.simulate.gamma(20, t_stop=30)
+    >>> align = {"events": range(1, 29), "window": (0, 1), "bin_size": 0.5}
+    >>> rows = neo_lv.annotate(train, align=align)
+    >>> neo_lv.read_results(train)
+    StoredResults(1 unit, histograms: False, time courses: 'lv_rescaled')
+    """
 
     units: pd.DataFrame
-    """The rows that `annotate` returned, with the cutoffs and the mixture in ``.attrs``."""
     histograms: IntervalHistograms | None
     time_courses: dict[str, TimeResolved]
-    """By the name of the column, such as ``"lv_rescaled"``."""
 
     def _glance(self) -> pd.DataFrame:
         return self.units
@@ -47,13 +66,29 @@ class StoredResults(results.Shown):
         )
 
 
+@documented
 def read_results(source: Spikes, *, prefix: str = "", table: str | None = None) -> StoredResults:
-    """Read back what `annotate` stored with this prefix in a file, a table or Neo trains.
+    """Read back what `annotate` stored, without measuring again.
 
+    Parameters
+    ----------
+    source : Spikes
+        A file, a URL, a folder or an object that holds results of `annotate`.
+    prefix : str, default ""
+        That of the run to read.
+    %(table)s
+
+    Returns
+    -------
+    StoredResults
+        The table of units, and any histograms and time courses.
+
+    Examples
+    --------
     >>> import neo_lv
     >>> trains = neo_lv.simulate.gamma(20, t_stop=10, n_trains=2)
     >>> rows = neo_lv.annotate(trains, histograms=True)
-    >>> read_results(trains).histograms == neo_lv.interval_histograms(trains)
+    >>> neo_lv.read_results(trains).histograms == neo_lv.interval_histograms(trains)
     True
     """
     with open_recording(source, table=table) as recording:

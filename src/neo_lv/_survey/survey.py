@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from neo_lv._analysis.types.classify import classify, with_lv
 from neo_lv._core.types.firing_types import Model, model_rule
 from neo_lv._disk import guard
 from neo_lv._errors import InputError, check_count, collected_warnings, counted, warn
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.parallel import n_cores
 from neo_lv._report import answers
 from neo_lv._sources.files.sheet import read_facts
@@ -44,10 +45,11 @@ from neo_lv._survey.task import CHANGES, Outcome
 from neo_lv._survey.write_back import reads_our_columns, write_back
 from neo_lv._tables.choosing import columns_of
 from neo_lv._tables.matching import plain
-from neo_lv._types import Conditions, Time
+from neo_lv._types import Conditions, Keywords, Time
 from neo_lv._version import __version__
 
 
+@documented
 def survey(
     sources: str | os.PathLike | Iterable[str | os.PathLike],
     *,
@@ -60,7 +62,7 @@ def survey(
     by: str | None = None,
     fit_on: str | Sequence[str] | None = None,
     facts: pd.DataFrame | str | os.PathLike | None = None,
-    align: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    align: Keywords | Sequence[Keywords] | None = None,
     conditions: Conditions | None = None,
     baseline: str | float | None = None,
     write: bool = False,
@@ -74,47 +76,53 @@ def survey(
 
     Remote files are read by range, without their raw data. A bad file is recorded and the rest
     go on. Run again with the same `output`, a survey redoes only the files that failed or
-    changed, or all if the parameters did.
+    changed, or all if the parameters did. Here `where` must be conditions on columns.
 
     Parameters
     ----------
-    sources
+    sources : str, os.PathLike, or list of them
         Files, folders, globs, URLs and dandisets: ``"DANDI:000006"``,
         ``"DANDI:000006/draft/sub-x/"``, or a link to the archive.
-    output
-        A folder for ``units.parquet``, ``units.csv``, ``failures.csv``, ``model.json``,
-        ``typing.json`` and ``report.html``; and if asked for, ``time_course.parquet`` and
-        ``changes.csv``.
-    executor
-        Any `concurrent.futures.Executor`, a Dask ``Client``, or a Dask scheduler's address. By
-        default local processes.
-    jobs
-        Without an executor, the number of local processes; by default one per core.
-    measures, columns, ddof, R
-        As in `measure`. LV and the firing rate are always among the measures.
-    model, fit_on
-        As in `classify`. `fit_on` must be conditions, such as ``"quality=good"``.
-    by
+    output : str or os.PathLike
+        A folder for ``units.parquet``, ``units.csv``, ``failures.csv``, ``typing.json`` and
+        ``report.html``; for ``model.json``, if all units share one mixture; and if asked for,
+        ``time_course.parquet`` and ``changes.csv``.
+    executor : concurrent.futures.Executor or str, optional
+        Any executor, a Dask ``Client``, or a Dask scheduler's address. By default local processes.
+    jobs : int, optional
+        Without an executor, the number of local processes. By default one per core.
+    measures : str or list of str, optional
+        Names as in `measure`, or ``"all"``. LV and the firing rate are always among them. By
+        default also IR, CV, CV2, LvR and the burst fraction.
+    %(columns)s
+    %(model)s
+    by : str, optional
         The groups to compare, each typed on its own: ``"location"``, ``"species"``, ``"file"``, or
         a column of the units or of `facts`. By default all are typed together, and locations are
         compared.
-    facts
+    fit_on : str or list of str, optional
+        Fit the cutoffs to the units that meet these conditions, such as ``"quality=good"``, and
+        type all. Not with `model`. By default all units.
+    facts : pandas.DataFrame, str or os.PathLike, optional
         A lab's own sheet, as in `combine`. Its ``session`` is the end of each file's path, with or
         without the suffix. By default there is none.
-    align
-        The options of `time_resolved`, or a list of such, to run on each file. By default none.
-    conditions
+    align : dict or list of dict, optional
+        The keywords of `time_resolved`, or a list of such, to run on each file. By default none.
+    conditions : Conditions, optional
         As in `changes`, to run on each file. By default none. Here, and in `align` and
         `intervals`, a table or text file with a column ``session`` gives each file its own rows.
-    baseline
+    baseline : str or float, optional
         The condition that the others are set against. By default the first of the first file.
-    write
-        Store the measures and the pooled types in the local files, as `annotate` would. By default
+    write : bool, default False
+        Store the measures and the pooled types in the local files, as `annotate` would. Otherwise
         they are only read.
-    prefix, overwrite
-        For `write`, as in `annotate`.
-    **reading
-        How to read each file, as in `measure`. `where` must be conditions.
+    prefix : str, default ""
+        With `write`, put before each column's name.
+    overwrite : bool, default False
+        With `write`, replace columns of the same name that neo_lv did not write.
+    %(ddof)s
+    %(R)s
+    %(reading)s
 
     Returns
     -------
@@ -124,12 +132,12 @@ def survey(
 
     Examples
     --------
-    >>> import tempfile, neo_lv
+    >>> import tempfile
+    >>> import neo_lv
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     file = neo_lv.simulate.example_file(f"{folder}/day1.nwb")
-    ...     found = survey(file, output=f"{folder}/survey", jobs=1)
-    >>> found.units["session"].nunique(), len(found.failures)
-    (1, 0)
+    ...     file = neo_lv.simulate.example_file(f"{folder}/day1.nwb", n_units=3, n_trials=10)
+    ...     neo_lv.survey(file, output=f"{folder}/survey", jobs=1)
+    Survey(3 units of 1 file; 0 failed, 0 skipped)
     """
     engines.check_executor(executor)
     if jobs is not None:

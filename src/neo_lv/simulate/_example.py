@@ -1,5 +1,7 @@
 """A whole simulated recording, with a known answer to each question that neo_lv asks."""
 
+from __future__ import annotations
+
 import os
 import uuid
 from datetime import UTC, datetime
@@ -63,7 +65,7 @@ def example_file(
     >>> import tempfile
     >>> import neo_lv
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = example_file(f"{folder}/example.nwb", n_units=3, n_trials=5)
+    ...     path = neo_lv.simulate.example_file(f"{folder}/example.nwb", n_units=3, n_trials=5)
     ...     len(neo_lv.measure(path))
     3
     """

@@ -1,7 +1,9 @@
 """Renewal processes, at a steady or a changing rate."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 import neo
 import numpy as np
@@ -11,32 +13,53 @@ from neo_lv._core.arrays import Floats, Seed, generator
 from neo_lv._errors import InputError, check_count
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import hertz, positive_seconds, scalar_seconds, seconds
+from neo_lv._types import Rate, RateInTime, Time
 
 _PROFILE_STEP = 0.001
 
 
+@overload
 def gamma(
-    rate: Any,
+    rate: RateInTime,
+    shape: float = ...,
+    *,
+    t_stop: Time,
+    t_start: Time = ...,
+    n_trains: None = ...,
+    rng: Seed = ...,
+) -> neo.SpikeTrain: ...
+@overload
+def gamma(
+    rate: RateInTime,
+    shape: float = ...,
+    *,
+    t_stop: Time,
+    t_start: Time = ...,
+    n_trains: int,
+    rng: Seed = ...,
+) -> list[neo.SpikeTrain]: ...
+def gamma(
+    rate: RateInTime,
     shape: float = 1.0,
     *,
-    t_stop: Any,
-    t_start: Any = 0.0,
+    t_stop: Time,
+    t_start: Time = 0.0,
     n_trains: int | None = None,
     rng: Seed = None,
-) -> Any:
+) -> neo.SpikeTrain | list[neo.SpikeTrain]:
     """A gamma process, whose LV is 3 / (2 shape + 1). Shape 1 is Poisson.
 
     Parameters
     ----------
-    rate : float, Quantity, array_like, callable or neo.AnalogSignal
-        In hertz. An array of rates divides the time from `t_start` to `t_stop` evenly, and a
-        function is called with an array of times in seconds, 1 ms apart. A changing rate
-        stretches time, so the shape stays what it is.
+    rate : RateInTime
+        In hertz: a number; an array of rates, which divides the time from `t_start` to `t_stop`
+        evenly; a function, which is called with an array of times in seconds, 1 ms apart; or a
+        `neo.AnalogSignal`. A changing rate stretches time, so the shape stays what it is.
     shape : float, default 1
         Of the intervals' gamma distribution. Above 1 is regular, and below 1 bursty.
-    t_stop : float or Quantity
+    t_stop : Time
         The end, in seconds.
-    t_start : float or Quantity, default 0
+    t_start : Time, default 0
         The start, in seconds.
     n_trains : int, optional
         How many independent trains to return, as a list. By default one, and no list.
@@ -51,7 +74,7 @@ def gamma(
     Examples
     --------
     >>> import neo_lv
-    >>> round(neo_lv.lv(gamma(20, shape=4, t_stop=1000)), 1)
+    >>> round(neo_lv.lv(neo_lv.simulate.gamma(20, shape=4, t_stop=1000)), 1)
     0.3
     """
     if not 0 < shape < np.inf:
@@ -67,15 +90,35 @@ def gamma(
     return _trains(draw, edges, rates, n_trains)
 
 
+@overload
 def dead_time(
-    rate: Any,
-    dead_time: Any = 0.002,
+    rate: RateInTime,
+    dead_time: Time = ...,
     *,
-    t_stop: Any,
-    t_start: Any = 0.0,
+    t_stop: Time,
+    t_start: Time = ...,
+    n_trains: None = ...,
+    rng: Seed = ...,
+) -> neo.SpikeTrain: ...
+@overload
+def dead_time(
+    rate: RateInTime,
+    dead_time: Time = ...,
+    *,
+    t_stop: Time,
+    t_start: Time = ...,
+    n_trains: int,
+    rng: Seed = ...,
+) -> list[neo.SpikeTrain]: ...
+def dead_time(
+    rate: RateInTime,
+    dead_time: Time = 0.002,
+    *,
+    t_stop: Time,
+    t_start: Time = 0.0,
     n_trains: int | None = None,
     rng: Seed = None,
-) -> Any:
+) -> neo.SpikeTrain | list[neo.SpikeTrain]:
     """A Poisson process that is silent for a fixed time after each spike.
 
     The dead time does not stretch with the rate, so this process is more regular where it is
@@ -83,13 +126,13 @@ def dead_time(
 
     Parameters
     ----------
-    rate : float, Quantity, array_like, callable or neo.AnalogSignal
+    rate : RateInTime
         The rate that results, in hertz, and in any form that `gamma` takes.
-    dead_time : float or Quantity, default 0.002
+    dead_time : Time, default 0.002
         In seconds. It must be under one over the highest rate.
-    t_stop : float or Quantity
+    t_stop : Time
         The end, in seconds.
-    t_start : float or Quantity, default 0
+    t_start : Time, default 0
         The start, in seconds.
     n_trains : int, optional
         How many independent trains to return, as a list. By default one, and no list.
@@ -103,7 +146,9 @@ def dead_time(
 
     Examples
     --------
-    >>> train = dead_time(50, 0.004, t_stop=100)
+    >>> import numpy as np
+    >>> import neo_lv
+    >>> train = neo_lv.simulate.dead_time(50, 0.004, t_stop=100)
     >>> bool(np.diff(train.magnitude).min() >= 0.004)
     True
     """
@@ -136,30 +181,30 @@ def dead_time(
 
 
 def ornstein_uhlenbeck(
-    mean: Any,
-    sd: Any,
-    time_scale: Any,
+    mean: Rate,
+    sd: Rate,
+    time_scale: Time,
     *,
-    t_stop: Any,
-    t_start: Any = 0.0,
-    step: Any = _PROFILE_STEP,
+    t_stop: Time,
+    t_start: Time = 0.0,
+    step: Time = _PROFILE_STEP,
     rng: Seed = None,
 ) -> neo.AnalogSignal:
     """A randomly drifting rate, cut off at zero, to pass to `gamma` or `dead_time`.
 
     Parameters
     ----------
-    mean : float or Quantity
+    mean : Rate
         In hertz, before the cut-off.
-    sd : float or Quantity
+    sd : Rate
         The standard deviation in hertz, before the cut-off.
-    time_scale : float or Quantity
+    time_scale : Time
         In seconds: the lag at which the autocorrelation has fallen to 1/e.
-    t_stop : float or Quantity
+    t_stop : Time
         The end, in seconds.
-    t_start : float or Quantity, default 0
+    t_start : Time, default 0
         The start, in seconds.
-    step : float or Quantity, default 0.001
+    step : Time, default 0.001
         The sampling period, in seconds.
     rng : int or numpy.random.Generator, optional
         By default a fixed seed, so that two like calls give the same.
@@ -171,8 +216,9 @@ def ornstein_uhlenbeck(
 
     Examples
     --------
-    >>> rate = ornstein_uhlenbeck(20, 5, 0.1, t_stop=10)
-    >>> rate.shape, len(gamma(rate, 4, t_stop=10, n_trains=3))
+    >>> import neo_lv
+    >>> rate = neo_lv.simulate.ornstein_uhlenbeck(20, 5, 0.1, t_stop=10)
+    >>> rate.shape, len(neo_lv.simulate.gamma(rate, 4, t_stop=10, n_trains=3))
     ((10000, 1), 3)
     """
     from scipy.signal import lfilter

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from itertools import combinations
 from typing import Any, NamedTuple, Unpack
 
@@ -18,6 +19,7 @@ from neo_lv._core.measures.catalog import Calculator, Settings, chosen
 from neo_lv._core.trains import periods
 from neo_lv._core.trains.cleaning import Train
 from neo_lv._errors import InputError, check_choice, listing
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Recording, Step, each
@@ -33,11 +35,12 @@ _NOT_ALTERNATING = (
 )
 
 
+@documented
 def changes(
     source: Spikes,
     conditions: Conditions,
     *,
-    baseline: Any = None,
+    baseline: Hashable | None = None,
     measure: str = "lv",
     **reading: Unpack[Reading],
 ) -> Changes:
@@ -47,36 +50,44 @@ def changes(
     periods are. Matched, it compares only pairs of intervals of like length, so that a mere change
     of rate does not pass for one of irregularity. Claim a change beyond rate only if both show it,
     as ``p_beyond_rate`` does. A unit's errors come from a jackknife over blocks of trials or bouts.
-    Give the result to `combine` to join sessions, and to `compare` to test the population.
 
     Parameters
     ----------
-    source
-        The spikes, as in `measure`, which also explains the other keywords.
-    conditions
+    %(source)s
+    conditions : Conditions
         Periods that do not overlap, with their labels. A dictionary from each name to what
-        ``intervals=`` takes; ``"TABLE/COLUMN"`` of an NWB intervals table; a Neo `Epoch`, or the
+        `intervals` takes; ``"TABLE/COLUMN"`` of an NWB intervals table; a Neo `Epoch`, or the
         name of one or of the segments' annotation; a pynapple `IntervalSet` with the labels as
         metadata; or a DataFrame or text file of start, stop and label, in seconds.
-    baseline
-        The condition that the others are set against. By default the first.
-    measure
-        ``"lv"``, ``"lvr"``, ``"cv2"`` or ``"ir"``. Only LV is corrected for short periods.
+    baseline : hashable, optional
+        The label of the condition that the others are set against. By default the first.
+    measure : {"lv", "lvr", "cv2", "ir"}, default "lv"
+        Only LV is corrected for short periods. LvR has an R of 5 ms.
+    %(reading)s
 
     Returns
     -------
     Changes
         A unit with under 20 pairs of intervals in a condition has NaN there, and a reason.
 
+    See Also
+    --------
+    combine : Joins the changes of several sessions.
+    compare : Tests the change of the population.
+
     Examples
     --------
+    >>> import numpy as np
     >>> import neo_lv
-    >>> starts = np.arange(0, 200, 10.0)[:, None]
-    >>> train = neo_lv.simulate.gamma(20, shape=4, t_stop=200)
-    >>> found = changes(train, {"off": starts + [0, 5], "on": starts + [5, 10]})
-    >>> row = found.to_dataframe().iloc[0]
-    >>> row["condition"], bool(row["ci_low"] < 0 < row["ci_high"])
-    ('on', True)
+    >>> regular = neo_lv.simulate.gamma(20, shape=4, t_stop=200).magnitude  # LV 0.33
+    >>> poisson = neo_lv.simulate.gamma(20, shape=1, t_stop=200).magnitude  # LV 1
+    >>> spikes = np.sort(np.r_[regular[regular % 10 < 5], poisson[poisson % 10 > 5]])
+    >>> starts = np.arange(0, 200, 10)[:, None]
+    >>> found = neo_lv.changes(spikes, {"off": starts + [0, 5], "on": starts + [5, 10]})
+    >>> found.to_dataframe()[["condition", "difference", "ci_low", "ci_high"]].round(2)
+       condition  difference  ci_low  ci_high
+    id
+    0         on        0.67    0.62     0.72
     """
     with open_recording(source, **reading) as opened:
         recording, schedules = find_conditions(conditions, opened)

@@ -17,6 +17,7 @@ from neo_lv._core.trains import cleaning
 from neo_lv._core.trains.sequences import opening
 from neo_lv._errors import check_count
 from neo_lv._plumbing import limits
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import each
@@ -25,6 +26,7 @@ from neo_lv._tables.table import ResultTable, unit_table
 from neo_lv._types import Conditions, Spikes, Time
 
 
+@documented
 def compare_conditions(
     source: Spikes,
     conditions: Conditions,
@@ -40,16 +42,23 @@ def compare_conditions(
 
     Parameters
     ----------
-    conditions
-        A name and its periods, for each condition; or whatever else `changes` takes. Periods are
-        what ``intervals=`` takes in `measure`: also a Series with those of each unit, as
-        `StimulusResponses.effective_periods` gives. They may overlap. For a test, use `changes`.
-    join
-        Lay each condition's periods end to end, as the paper does. By default no interval
+    %(source)s
+    conditions : Conditions
+        A dictionary from each condition's name to its periods, or whatever else `changes` takes.
+        Periods are what `intervals` takes: also a Series with those of each unit, as
+        `StimulusResponses.effective_periods` gives. They may overlap.
+    measures : str or list of str, optional
+        Names as in `measure`, or ``"all"``. By default LV, IR, CV, CV2, LvR and the burst fraction.
+    join : bool, default False
+        Lay each condition's periods end to end, as the paper does. Otherwise no interval
         bridges a gap, which leaves out intervals longer than a period.
-    length
+    length : int, optional
         Measure only the first so many intervals of each condition, and give NaN where it has fewer.
-        The paper takes 100, so its correlations are far lower than those of all intervals.
+        The paper takes 100, so its correlations are far lower than those of all intervals, which
+        are the default.
+    %(ddof)s
+    %(R)s
+    %(reading)s
 
     Returns
     -------
@@ -58,11 +67,16 @@ def compare_conditions(
         are so short that they bias all but ``lv_uncut``. ``.attrs["correlations"]`` has
         Pearson's r over units, for each measure and each two conditions.
 
+    See Also
+    --------
+    changes : Tests each unit's change, also at matched rate.
+
     Examples
     --------
+    >>> import neo_lv
     >>> spikes = [0.0, 0.1, 0.2, 0.3, 1.0, 1.1, 1.4]
-    >>> table = compare_conditions(spikes, {"on": (0, 0.5), "off": (0.5, 2)}, measures="cv2")
-    >>> table["off"].round(2)
+    >>> periods = {"on": (0, 0.5), "off": (0.5, 2)}
+    >>> neo_lv.compare_conditions(spikes, periods, measures="cv2")["off"].round(2)
         cv2  n_isi  n_pairs  short_runs
     id
     0   1.0      2        1           0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +14,8 @@ from neo_lv._analysis.results import UnitResult, with_units
 from neo_lv._core.arrays import Floats, Ints, ratio
 from neo_lv._core.inference.estimates import LEVEL
 from neo_lv._errors import counted, listing
+from neo_lv._plumbing.docstrings import documented
+from neo_lv._types import Labels, Panels
 
 if TYPE_CHECKING:
     import quantities as pq
@@ -38,24 +41,46 @@ class Differences(NamedTuple):
         }
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
 class Changes(UnitResult):
-    """Each unit's change from a baseline. `to_dataframe` has the differences and their tests."""
+    """Each unit's change from a baseline, as `changes` finds it.
+
+    `to_dataframe` has the differences and their tests.
+
+    Attributes
+    ----------
+    conditions : tuple
+        The conditions but for the baseline, which is ``annotations["baseline"]``.
+    values : numpy.ndarray
+        The measure, for LV ``lv_uncut``. It has a row for each unit, a column for the baseline, and
+        then one for each of `conditions`.
+    rates : Quantity
+        The firing rates in hertz, laid out as `values`.
+    n_pairs : numpy.ndarray
+        The whole pairs of intervals, laid out as `values`.
+    reasons : numpy.ndarray
+        Units x conditions: why a change is NaN, or what weakens it; else empty.
+    %(unit_ids)s
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> train = neo_lv.simulate.gamma([10, 30], shape=4, t_stop=200)
+    >>> found = neo_lv.changes(train, {"rest": (0, 100), "run": (100, 200)})
+    >>> found
+    Changes(lv of 1 unit, from 'rest' to 'run')
+    >>> found.values.round(1), found.rates.magnitude.round()
+    (array([[0.3, 0.3]]), array([[10., 30.]]))
+    """
 
     conditions: tuple[Any, ...]
-    """The conditions but for the baseline, which is ``annotations["baseline"]``."""
     values: Floats
-    """The measure, for LV ``lv_uncut``: units x the baseline and then the conditions."""
     rates: pq.Quantity
-    """The firing rates, laid out likewise."""
     n_pairs: Ints
-    """The whole pairs of intervals, laid out likewise."""
     reasons: np.ndarray
-    """Units x conditions: why a change is NaN, or what weakens it; else empty."""
     unit_ids: tuple[Any, ...]
-    """The id of each row."""
     annotations: dict[str, Any]
-    """The parameters."""
     _recorded: Differences
     _matched: Differences
 
@@ -78,6 +103,16 @@ class Changes(UnitResult):
             ``p_beyond_rate``, the larger of the two if both differences have one sign, and else 1;
             the ``n_pairs`` of the condition with fewer; and a ``reason``. No p-value is adjusted
             for the number of units.
+
+        Examples
+        --------
+        >>> import neo_lv
+        >>> train = neo_lv.simulate.gamma(20, shape=4, t_stop=200)
+        >>> found = neo_lv.changes(train, {"rest": (0, 100), "run": (100, 200)})
+        >>> found.to_dataframe()[["condition", "difference", "matched_difference"]].round(2)
+           condition  difference  matched_difference
+        id
+        0        run        0.02                0.02
         """
         shape, rates = self.reasons.shape, self.rates.magnitude
         cells: dict[str, Any] = {
@@ -96,18 +131,36 @@ class Changes(UnitResult):
         conditions = np.fromiter(self.conditions, object, len(self.conditions))
         return self._long_table({"condition": conditions}, cells).infer_objects()
 
-    def plot(self, condition: Any = None, *, by: Any = None, ax: Any = None) -> Any:
+    def plot(
+        self,
+        condition: Hashable | None = None,
+        *,
+        by: Labels | None = None,
+        ax: Panels | None = None,
+    ) -> Panels:
         """Draw each unit's pair and each animal's, and the change against the change of rate.
 
         Parameters
         ----------
-        condition
+        condition : hashable, optional
             The one to set against the baseline. By default the first.
-        by
-            Colours groups of units: a column of `units`, or one label per unit.
-        ax
-            Two Matplotlib axes, or one for the pairs alone. They are returned. By default a new
-            figure's.
+        by : Labels, optional
+            Colours groups of units: a column of `units`, or one label per unit. By default none.
+        ax : Panels, optional
+            Two Matplotlib axes, or one for the pairs alone. By default those of a new figure.
+
+        Returns
+        -------
+        numpy.ndarray of matplotlib.axes.Axes
+            The two axes; or `ax`, as it was given.
+
+        Examples
+        --------
+        >>> import matplotlib.pyplot as plt
+        >>> import neo_lv
+        >>> trains = neo_lv.simulate.gamma(20, shape=4, t_stop=60, n_trains=5)
+        >>> pairs, against_rate = neo_lv.changes(trains, {"rest": (0, 30), "run": (30, 60)}).plot()
+        >>> plt.close(pairs.figure)
         """
         from neo_lv.plot._changes import changes
 

@@ -62,17 +62,18 @@ def compare(
 
     Parameters
     ----------
-    table
-        A table of units, sequences or windows, usually from `combine`. Or the result of `changes`,
-        whose units' changes are then tested against zero, and between groups.
-    by
+    table : pandas.DataFrame or Changes
+        A table of units, sequences or windows, usually from `combine`; matching the rate takes its
+        column ``firing_rate``. Or the result of `changes`, whose units' changes are then tested
+        against zero, and between groups.
+    by : Labels, optional
         The groups: a column, or one label per unit. By default all units are one group.
-    measure
+    measure : Labels, optional
         A column, or one value per unit. True and false compare shares, as of a firing type. By
         default ``lv_uncut``, or else ``lv``. Changes have their own.
-    samples
+    samples : Labels, optional
         Each unit's animal, given as `by` is. By default the column ``subject``, if there is one.
-    sessions
+    sessions : Labels, optional
         Each unit's session. By default the column ``session``, if there is one.
 
     Returns
@@ -82,13 +83,17 @@ def compare(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import neo_lv
     >>> rng = np.random.default_rng(0)
     >>> table = pd.DataFrame({"subject": np.repeat(range(8), 30), "lv": rng.normal(0.8, 0.2, 240)})
     >>> table["genotype"] = np.where(table["subject"] < 4, "control", "mutant")
     >>> table["lv"] += 0.3 * (table["genotype"] == "mutant")
-    >>> found = compare(table, "genotype").differences.iloc[0]
-    >>> bool(found["ci_low"] < 0.3 < found["ci_high"]), round(found["df"])
-    (True, 6)
+    >>> found = neo_lv.compare(table, "genotype")
+    >>> found.differences[["rate", "difference", "ci_low", "ci_high", "df"]].head(1).round(2)
+              rate  difference  ci_low  ci_high   df
+    0  as recorded        0.26    0.21     0.31  6.0
     """
     if isinstance(table, Changes):
         label, questions = _of_changes(table, by, measure, samples, sessions)

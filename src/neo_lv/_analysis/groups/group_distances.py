@@ -1,8 +1,10 @@
 """Which areas fire alike?"""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +16,13 @@ from neo_lv._core.inference.distances import N_PERMUTATIONS, beyond_chance, plan
 from neo_lv._core.inference.equal_noise import Sample, as_short_as, differ_in_noise
 from neo_lv._errors import collected_warnings, listing, warn
 from neo_lv._plumbing import limits
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._tables.table import ResultTable
+from neo_lv._types import Labels
 from neo_lv._version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _BIN_WIDTHS = dict.fromkeys(("lv", "lv_uncut", "lvr"), 0.2)
 _MOSTLY = 0.8
@@ -23,21 +30,62 @@ _MOSTLY = 0.8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupDistances(Result):
-    """How unlike the groups' distributions of a measure are."""
+    """How unlike the groups' distributions of a measure are, as `group_distances` finds it.
+
+    Attributes
+    ----------
+    distances : pandas.DataFrame
+        Groups x groups: 0 for no more unlike than by chance, and towards 1 for no overlap.
+    p_values : pandas.DataFrame
+        Groups x groups, from permuted labels. Units are the samples, and nothing is corrected.
+    coordinates : pandas.DataFrame
+        The map: ``x`` and ``y`` for each group. Only the distances on it mean anything.
+    annotations : dict
+        The ``measure``, the ``bin_width``, each group's ``n_units``, and ``n_permutations``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import neo_lv
+    >>> table = pd.DataFrame({"lvr": np.linspace(0.2, 1.8, 60)})
+    >>> found = neo_lv.group_distances(table, np.repeat(["M1", "V1", "TE"], 20))
+    >>> found
+    GroupDistances(3 groups, by lvr)
+    >>> found.p_values.round(2)
+    group   M1   TE   V1
+    group
+    M1     1.0  0.0  0.0
+    TE     0.0  1.0  0.0
+    V1     0.0  0.0  1.0
+    """
 
     distances: pd.DataFrame
-    """Groups x groups: 0 for no more unlike than by chance, and towards 1 for no overlap."""
     p_values: pd.DataFrame
-    """Groups x groups, from permuted labels. Units are the samples, and nothing is corrected."""
     coordinates: pd.DataFrame
-    """The map: ``x`` and ``y`` for each group. Only the distances on it mean anything."""
     annotations: dict[str, Any]
 
     def __repr__(self) -> str:
         return f"GroupDistances({len(self.distances)} groups, by {self.annotations['measure']})"
 
     def to_dataframe(self) -> pd.DataFrame:
-        """One row for each two groups."""
+        """One row for each two groups.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The groups ``first`` and ``second``, their ``distance``, and its ``p_value``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import neo_lv
+        >>> table = pd.DataFrame({"lvr": np.linspace(0.2, 1.8, 60)})
+        >>> neo_lv.group_distances(table, np.repeat(["M1", "TE"], 30)).to_dataframe().round(1)
+          first second  distance  p_value
+        0    M1     TE       0.7      0.0
+        """
         names, (first, second) = self.distances.index, np.triu_indices(len(self.distances), 1)
         columns = {"first": names[first], "second": names[second]}
         columns["distance"] = self.distances.to_numpy()[first, second]
@@ -46,8 +94,29 @@ class GroupDistances(Result):
         table.attrs = dict(self.annotations)
         return table
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Draw the map. Returns the axes."""
+    @documented
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the map, on which groups that fire alike lie close together.
+
+        Parameters
+        ----------
+        %(ax)s
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import matplotlib.pyplot as plt
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import neo_lv
+        >>> table = pd.DataFrame({"lvr": np.linspace(0.2, 1.8, 60)})
+        >>> ax = neo_lv.group_distances(table, np.repeat(["M1", "V1", "TE"], 20)).plot()
+        >>> plt.close(ax.figure)
+        """
         from neo_lv.plot._groups import group_map
 
         return group_map(self, ax)
@@ -57,7 +126,7 @@ class GroupDistances(Result):
 
 
 def group_distances(
-    table: pd.DataFrame, by: Any, *, measure: str = "lvr", rng: Seed = None
+    table: pd.DataFrame, by: Labels, *, measure: str = "lvr", rng: Seed = None
 ) -> GroupDistances:
     """Distances between groups' histograms of a measure, and a map. Shinomoto et al. (2009).
 
@@ -71,25 +140,33 @@ def group_distances(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         A table of units, sequences or windows.
-    by
+    by : Labels
         The groups: a column, or one label per unit.
-    measure
+    measure : str, default "lvr"
         The column whose histograms are compared.
-    rng
-        A seed or generator for the permutations and the noise.
+    rng : int or numpy.random.Generator, optional
+        For the permutations and the noise. By default a fixed seed.
 
     Returns
     -------
     GroupDistances
+        The distance and its p-value for each two groups, and the map.
 
     Examples
     --------
-    >>> lvr = np.random.default_rng(0).normal(np.repeat([0.6, 0.6, 1.4], 200), 0.2)
-    >>> found = group_distances(pd.DataFrame({"lvr": lvr}), np.repeat(["M1", "PMd", "TE"], 200))
-    >>> (found.distances.loc["M1"] > 0.5).tolist()
-    [False, False, True]
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import neo_lv
+    >>> table = pd.DataFrame({"area": np.repeat(["M1", "PMd", "TE"], 200)})
+    >>> table["lvr"] = np.random.default_rng(0).normal(np.repeat([0.6, 0.6, 1.4], 200), 0.2)
+    >>> neo_lv.group_distances(table, "area").distances.round(1)
+    area   M1  PMd   TE
+    area
+    M1    0.0  0.0  0.8
+    PMd   0.0  0.0  0.8
+    TE    0.8  0.8  0.0
     """
     units = ResultTable.of(table).per_unit(by=by)
     (values, label), groups = groups_to_compare(units, by, measure)

@@ -1,5 +1,7 @@
 """Does a measure differ between layers or areas?"""
 
+from __future__ import annotations
+
 from itertools import combinations
 from typing import Any
 
@@ -20,6 +22,7 @@ from neo_lv._core.inference.estimates import holm
 from neo_lv._errors import InputError, collected_warnings, listing
 from neo_lv._tables.grouping import Groups, usable_groups
 from neo_lv._tables.table import Measured, ResultTable
+from neo_lv._types import Labels
 from neo_lv._version import __version__
 
 _TEST_COLUMNS = ["statistic", "df", "p_value", "n_units", "reason"]
@@ -32,11 +35,11 @@ _BY_PAIRS = (
 
 def compare_groups(
     table: pd.DataFrame,
-    by: Any,
+    by: Labels,
     *,
     measure: str = "lv",
     covariate: str | None = "firing_rate",
-    samples: Any = None,
+    samples: Labels | None = None,
 ) -> pd.DataFrame:
     """Test whether a measure differs between groups of units. Shinomoto et al. (2005).
 
@@ -45,16 +48,16 @@ def compare_groups(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         A table of units, sequences or windows. Units with a NaN or no label are left out.
-    by
+    by : Labels
         The groups, such as layer or location: a column, or one label per unit.
-    measure
+    measure : str, default "lv"
         The column to compare. For ``"lv"``, units flagged ``short_runs`` go by ``lv_uncut``.
-    covariate
-        The column to allow for. None leaves out the rows that do.
-    samples
-        Each unit's animal or session, given as `by` is.
+    covariate : str or None, default "firing_rate"
+        The column to allow for. None leaves out the tests that do.
+    samples : Labels, optional
+        Each unit's animal or session, given as `by` is. By default no test goes by samples.
 
     Returns
     -------
@@ -69,8 +72,10 @@ def compare_groups(
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import neo_lv
     >>> table = pd.DataFrame({"lv": [1.5, 1.6, 1.4, 0.9, 1.0, 0.8], "layer": [2, 2, 2, 5, 5, 5]})
-    >>> compare_groups(table, "layer", covariate=None)[["statistic", "p_value"]].round(3)
+    >>> neo_lv.compare_groups(table, "layer", covariate=None)[["statistic", "p_value"]].round(3)
              statistic  p_value
     test
     kruskal      3.857     0.05
@@ -121,16 +126,35 @@ def compare_groups(
 
 
 def partial_correlation(
-    table: pd.DataFrame, x: Any, y: Any, given: Any = "firing_rate"
+    table: pd.DataFrame, x: Labels, y: Labels, given: Labels = "firing_rate"
 ) -> pd.DataFrame:
     """Pearson's r between `x` and `y`, plain and with the effect of `given` removed.
 
-    The row ``partial`` removes a straight line in `given`, and ``partial_log`` one in its
-    logarithm. Each argument is a column of the table, or one value per unit. Units with a NaN
-    are left out. Shinomoto et al. (2005), Figure 7.
+    Shinomoto et al. (2005), Figure 7. The tests take units as independent.
 
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table of units, sequences or windows. Units with a NaN in any of the three are left out.
+    x, y : Labels
+        Each is a column, or one value per unit. For ``"lv"``, units flagged ``short_runs`` go by
+        ``lv_uncut``.
+    given : Labels, default "firing_rate"
+        What to allow for, given as `x` is.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The row ``pearson`` is plain, ``partial`` removes a straight line in `given`, and
+        ``partial_log`` one in its logarithm. Each has r as its ``statistic``, ``df``, a two-sided
+        ``p_value``, ``n_units``, and the ``reason`` for a NaN.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import neo_lv
     >>> table = pd.DataFrame({"a": [1, 3, 2, 5, 4], "b": [2, 1, 4, 3, 5], "rate": [1, 2, 3, 4, 5]})
-    >>> partial_correlation(table, "a", "b", "rate")["statistic"].round(2).to_dict()
+    >>> neo_lv.partial_correlation(table, "a", "b", "rate")["statistic"].round(2).to_dict()
     {'pearson': 0.3, 'partial': -0.94, 'partial_log': -0.75}
     """
     units = ResultTable.of(table).per_unit()

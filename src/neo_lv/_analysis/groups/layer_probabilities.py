@@ -1,6 +1,6 @@
 """Can a measure tell in which layer a unit lies?"""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from neo_lv._core.arrays import Floats
 from neo_lv._errors import InputError
 from neo_lv._tables.grouping import usable_groups
 from neo_lv._tables.table import ResultTable
+from neo_lv._types import Labels
 from neo_lv._version import __version__
 
 _MIN_UNITS_PER_LAYER = 5
@@ -18,8 +19,8 @@ _MIN_UNITS_PER_LAYER = 5
 def layer_probabilities(
     table: pd.DataFrame,
     *,
-    layer: Any,
-    site: Any = None,
+    layer: Labels,
+    site: Labels | None = None,
     known: pd.DataFrame | None = None,
     measure: str = "lv",
     min_sd: float = 0.05,
@@ -34,29 +35,34 @@ def layer_probabilities(
 
     Parameters
     ----------
-    layer
-        The column with the layer, empty or NaN where it is unknown.
-    site
-        The column that says which units lie together. By default each unit stands alone.
-    known
-        The table to learn from, if not `table` itself.
-    measure
+    table : pandas.DataFrame
+        The units to place: a table of units, sequences or windows.
+    layer : Labels
+        The layer of each unit to learn from: a column, or one label per unit, empty or NaN where it
+        is unknown. It takes two or more layers, each of five or more units.
+    site : Labels, optional
+        Which units of `table` lie together, given as `layer` is. By default each unit stands alone.
+    known : pandas.DataFrame, optional
+        The units to learn from. By default `table` itself.
+    measure : str, default "lv"
         The column to go by. For ``"lv"``, units flagged ``short_runs`` go by ``lv_uncut``.
-    min_sd
+    min_sd : float, default 0.05
         A floor for the SD within a layer, in the measure's unit.
 
     Returns
     -------
     pandas.DataFrame
-        One row per site and one column per layer; NaN for a site with no measured unit.
-        ``.attrs["layers"]`` has what was learnt.
+        One row per site and one column per layer. A row sums to 1, or is NaN for a site with no
+        measured unit. ``.attrs["layers"]`` has what was learnt.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import neo_lv
     >>> known = pd.DataFrame({"lv": [1.2, 1.4, 1.6, 1.8, 2.0, 0.6, 0.8, 1.0, 1.2, 1.4]})
     >>> known["layer"] = ["II-III"] * 5 + ["V-VI"] * 5
     >>> new = pd.DataFrame({"lv": [1.5, 1.6], "site": ["a", "a"]})
-    >>> layer_probabilities(new, layer="layer", site="site", known=known).round(2)
+    >>> neo_lv.layer_probabilities(new, layer="layer", site="site", known=known).round(2)
           II-III  V-VI
     site
     a       0.82  0.18

@@ -1,5 +1,7 @@
 """Does a measure stay the same within a unit, and differ between units?"""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +14,7 @@ from neo_lv._core.arrays import Floats, Ints, Seed, ratio
 from neo_lv._core.measures.catalog import MEASURES
 from neo_lv._core.trains.sequences import two_of_each
 from neo_lv._core.types.firing_types import UNCLASSIFIED, Model, Rule
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._tables.stretches import owners_of, record_of, stretches_of, summarized
 from neo_lv._tables.table import ResultTable
 
@@ -21,6 +24,7 @@ _COLUMNS = [
 ]
 
 
+@documented
 def consistency(
     table: pd.DataFrame,
     measures: str | Iterable[str] | None = None,
@@ -31,17 +35,21 @@ def consistency(
 ) -> pd.DataFrame:
     """How far each measure is a property of the neuron, from `sequences` or `windows`.
 
-    Shinomoto, Shima & Tanji (2003), sections 3 and 4; Shinomoto et al. (2005), Figure 4. Only
-    units with two or more sequences count.
+    Shinomoto, Shima & Tanji (2003), sections 3 and 4; Shinomoto et al. (2005), Figure 4.
 
     Parameters
     ----------
-    pair
+    table : pandas.DataFrame
+        From `sequences` or `windows`. Only units with two or more rows count.
+    measures : str or list of str, optional
+        The columns to judge. By default all the table's measures but ``lv_se``.
+    pair : (int, int) or "random", optional
         By default the correlation is over every two sequences of a unit, with each unit counting
         once. The papers take one pair, which leaves much to chance: ``(0, 14)``, counted from 0,
         in 2005, and ``"random"`` in 2003.
-    model
-        As in `classify`, for ``mistyped``.
+    %(model)s
+    rng : int or numpy.random.Generator, optional
+        For ``pair="random"``. By default a fixed seed.
 
     Returns
     -------
@@ -49,15 +57,18 @@ def consistency(
         One row per measure: ``correlation`` between two sequences of one unit, with its 95%
         interval from ``ci_low`` to ``ci_high``, by a jackknife over units; ``sd_within``,
         the mean of the units' own SDs; ``sd_between``, the SD of their means; ``sd_total``; the
-        ANOVA's ``f`` and ``p_value``; for LV, ``mistyped``, the share of sequences whose type is
-        not their unit's; ``n_units``; and the ``reason`` for any NaN.
+        ANOVA's ``f`` and ``p_value``; for LV, ``mistyped``, the share of sequences whose type by
+        `model` is not their unit's; ``n_units``; and the ``reason`` for any NaN.
 
     Examples
     --------
     >>> import neo_lv
     >>> trains = [neo_lv.simulate.gamma(20, k, t_stop=100, rng=k) for k in (1, 3, 6, 9)]
-    >>> bool(consistency(neo_lv.sequences(trains)).loc["lv", "correlation"] > 0.9)
-    True
+    >>> found = neo_lv.consistency(neo_lv.sequences(trains), "lv")
+    >>> found[["correlation", "sd_within", "sd_between"]].round(2)
+             correlation  sd_within  sd_between
+    measure
+    lv              0.97       0.05        0.37
     """
     stretches = stretches_of(table, "consistency")
     if measures is None:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from neo_lv._analysis.results import provenance
 from neo_lv._core.arrays import Bools
@@ -14,6 +13,7 @@ from neo_lv._core.measures import cut_trials, uncut
 from neo_lv._core.measures.catalog import WITH_RATE, Calculator, Settings, chosen
 from neo_lv._core.trains import cleaning
 from neo_lv._errors import InputError, check_count
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.quantity import scalar_seconds
 from neo_lv._sources.input_warnings import (
     Flags,
@@ -23,7 +23,7 @@ from neo_lv._sources.input_warnings import (
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Recording, Step
 from neo_lv._tables.table import ResultTable
-from neo_lv._types import Periods, Spikes, Time
+from neo_lv._types import Periods, Spikes, Time, UnitChoice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _FEWEST_PAIRS_TO_WARN = 20  # In fewer, chance moves LV as much as short runs do.
 
 
+@documented
 def measure(
     source: Spikes,
     *,
@@ -41,66 +42,56 @@ def measure(
     table: str | None = None,
     keep_invalid: bool = False,
     min_interval: Time = 0.0,
-    where: str | Sequence[str] | ArrayLike | None = None,
+    where: UnitChoice | None = None,
     columns: str | Iterable[str] = (),
     join: bool = False,
     ddof: int = 1,
     R: Time = 0.005,
 ) -> pd.DataFrame:
-    """Measure every unit of a source.
+    """Measure how irregularly each unit of a source fires.
 
     Parameters
     ----------
-    source
-        The path or URL of an NWB file, or its pynwb or h5py objects; a Kilosort or Phy folder; a
-        SpikeInterface sorting or analyzer; Neo trains, a `neo.Segment`, `Group` or `Block`, or a
-        file that Neo reads; Elephant `Trials` or a `BinnedSpikeTrain`; a pynapple `TsGroup`; a
-        table with a row for each spike, or `from_spikes`; or arrays of spike times.
-    measures
-        Names of measures, or ``"all"``. The default is LV, IR, CV, CV2, LvR, the burst fraction
-        and the firing rate. LV comes with its standard error ``lv_se``, and with ``lv_uncut``,
-        which allows for a train that was observed in pieces.
-    intervals
-        Use only these periods: rows of start and stop, a `neo.Epoch`, or an NWB intervals table
-        or its name; or a window around events, as ``{"events": "trials/cue_time", "window":
-        (-1, 2)}``, with ``"relative_to"`` if need be. No interval is taken across a gap.
-    unsorted
-        What to do where times step back: ``"split"`` the train there, ``"sort"`` it, or
-        ``"raise"``.
-    time_unit
-        What spike times without a unit count in: ``"s"``, ``"ms"``, ``"us"``, or the seconds
-        per sample. It applies to ``obs_intervals`` too, and to nothing else.
-    table
-        The name or path of the Units table, if a file has several.
-    keep_invalid
-        Keep the spikes in the file's ``invalid_times``.
-    min_interval
-        Drop a spike that comes this soon, or sooner, after the last one kept. 0.0005 removes
-        spikes that a sorter counted twice.
-    where
-        Measure only these units: a condition on a column, such as ``"quality=good,mua"`` or
-        ``"snr>=2"``; a list of conditions that must all hold; or true or false for each unit.
-    columns
-        Columns of the units or their electrodes, or Neo annotations, to carry into the result,
-        such as ``"location"``.
-    join
+    %(source)s
+    measures : str or list of str, optional
+        By default ``"lv"``, ``"ir"``, ``"cv"``, ``"cv2"``, ``"lvr"``, ``"burst_fraction"`` and
+        ``"firing_rate"``. ``"all"`` adds ``"skewness"``, ``"serial_correlation"``, ``"si"``,
+        ``"gamma_shape"``, ``"burstiness"``, ``"burst_index"`` and ``"mean_isi"``. LV comes with its
+        standard error ``lv_se``, and with ``lv_uncut``, which allows for a train that was observed
+        in pieces.
+    %(intervals)s
+    %(unsorted)s
+    %(time_unit)s
+    %(table)s
+    %(keep_invalid)s
+    %(min_interval)s
+    %(where)s
+    %(columns)s
+    join : bool, default False
         Lay the periods end to end first, as Shinomoto et al. (2005) do. That makes intervals
         which never occurred.
-    ddof
-        For CV: 1 as in the papers, 0 as in Elephant.
-    R
-        The refractoriness constant of LvR.
+    %(ddof)s
+    %(R)s
 
     Returns
     -------
     pandas.DataFrame
-        One row per unit in the source's order, indexed by unit id: the measures, ``n_isi``,
-        ``n_pairs`` and ``isi_flags``. NaN marks a unit too short for a measure. The parameters
-        are in ``.attrs``.
+        One row per unit in the source's order, indexed by unit id: the measures; ``n_isi`` and
+        ``n_pairs``, the intervals and the pairs of neighbouring ones that were used; and
+        ``isi_flags``, words for what was untidy. ``firing_rate`` is in hertz and ``mean_isi`` in
+        seconds, and the others have no unit. NaN marks a unit too short for a measure. The
+        parameters are in ``.attrs``.
+
+    See Also
+    --------
+    classify : Gives each unit of this table a firing type.
+    windows : The same measures along the recording.
+    compare : Tests whether groups of units differ.
 
     Examples
     --------
-    >>> measure([[0, 1, 2, 3], [0, 1, 4, 5]], measures=["lv", "cv"])[["lv", "cv", "n_isi"]]
+    >>> import neo_lv
+    >>> neo_lv.measure([[0, 1, 2, 3], [0, 1, 4, 5]])[["lv", "cv", "n_isi"]]
           lv       cv  n_isi
     id
     0   0.00  0.00000      3

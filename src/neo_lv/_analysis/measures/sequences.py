@@ -15,6 +15,7 @@ from neo_lv._core.trains import cleaning
 from neo_lv._core.trains.sequences import PROTOCOLS, Protocol, central, consecutive, protocol_name
 from neo_lv._errors import InputError, check_count
 from neo_lv._plumbing import limits
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._sources.input_warnings import Flags, flag_words
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading, nested_options
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@documented
 def sequences(
     source: Spikes,
     *,
@@ -46,28 +48,48 @@ def sequences(
 
     Parameters
     ----------
-    protocol
-        ``"shinomoto2003"`` takes the central intervals of each trial; give the trials as
-        ``intervals=``, or else each run counts as one. ``"shinomoto2005"`` takes the first 30
-        sequences, and none from a unit that has fewer.
-    max_sequences
-        Take only the first so many of each unit.
+    %(source)s
+    length : int, default 100
+        The intervals in a sequence, 2 or more.
+    protocol : {"shinomoto2003", "shinomoto2005"}, optional
+        The first takes the central intervals of each trial; give the trials as `intervals`, or else
+        each run counts as one. The second takes the first 30 sequences, and none from a unit that
+        has fewer. By default one sequence follows another, as many as fit.
+    max_sequences : int, optional
+        Take only the first so many of each unit. By default all.
+    measures : str or list of str, optional
+        Names as in `measure`, or ``"all"``. By default LV, IR, CV, CV2, LvR and the burst fraction.
+        A sequence has no ``lv_uncut``.
+    %(columns)s
+    join : bool, default False
+        Lay the periods end to end first, as Shinomoto et al. (2005) do. That makes intervals
+        which never occurred.
+    %(ddof)s
+    %(R)s
+    %(reading)s
 
     Returns
     -------
     pandas.DataFrame
-        One row per sequence, indexed by unit id. ``row`` is the unit's place in the source and
-        ``sequence`` counts from 0. ``start`` and ``stop`` are its first and last spike, in
-        seconds. Whatever takes a table of units takes this one too, and counts each unit once.
-        Other keywords are those of `measure`.
+        One row per sequence, indexed by unit id, with the columns of `measure`. ``row`` is the
+        unit's place in the source and ``sequence`` counts from 0. ``start`` and ``stop`` are its
+        first and last spike, in seconds. Whatever takes a table of units takes this one too, and
+        counts each unit once.
+
+    See Also
+    --------
+    consistency : How well a unit's sequences agree.
+    windows : Cuts by time instead.
 
     Examples
     --------
-    >>> sequences([np.arange(251) / 10], measures="cv2")[["sequence", "n_isi"]]
-        sequence  n_isi
+    >>> import numpy as np
+    >>> import neo_lv
+    >>> neo_lv.sequences([np.arange(251) / 10])[["sequence", "start", "stop", "n_isi"]]
+        sequence  start  stop  n_isi
     id
-    0          0    100
-    0          1    100
+    0          0    0.0  10.0    100
+    0          1   10.0  20.0    100
     """
     with open_recording(source, **reading) as recording:
         step = _step(recording, length, protocol, max_sequences, measures, columns, join, ddof, R)

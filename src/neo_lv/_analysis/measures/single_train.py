@@ -11,6 +11,7 @@ from neo_lv._core.measures.catalog import Settings
 from neo_lv._core.measures.interval_sums import lv_of_run
 from neo_lv._core.trains import cleaning, screening
 from neo_lv._errors import InputError, warn
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.limits import MAX_SPIKES_PER_UNIT
 from neo_lv._sources.input_warnings import (
     SLOWEST_PLAUSIBLE_INTERVAL,
@@ -22,14 +23,32 @@ from neo_lv._sources.recording import Recording, Step
 from neo_lv._types import Spikes, Time
 
 
+@documented
 def lv(train: Spikes, **reading: Unpack[Reading]) -> float:
-    """The local variation of one train, from its spike times.
+    """The local variation LV of one train, from its spike times.
 
-    The mean of 3 (a - b)² / (a + b)² over neighbouring intervals a and b: 0 for a regular
-    train and 1 for a Poisson train. Shinomoto, Shima & Tanji (2003), equation 2.2.
-    Other keywords are those of `measure`.
+    The mean of 3 (a - b)² / (a + b)² over neighbouring intervals a and b. A slow change of rate
+    hardly moves it. Shinomoto, Shima & Tanji (2003), equation 2.2.
 
-    >>> round(lv([0.0, 0.1, 0.4, 0.5]), 6)
+    Parameters
+    ----------
+    %(train)s
+    %(reading)s
+
+    Returns
+    -------
+    float
+        0 for a regular train, 1 for a Poisson train, and up to 3 for bursts. NaN, with a warning,
+        without three spikes in a row.
+
+    See Also
+    --------
+    measure : For many units, and with the standard error.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> round(neo_lv.lv([0.0, 0.1, 0.4, 0.5]), 6)
     0.75
     """
     # In a loop over tidy arrays, the general way's set-up would cost more than the work.
@@ -42,49 +61,110 @@ def lv(train: Spikes, **reading: Unpack[Reading]) -> float:
     return _of_one_train("lv", train, Settings(), reading)
 
 
+@documented
 def ir(train: Spikes, **reading: Unpack[Reading]) -> float:
     """The irregularity IR of one train, from its spike times.
 
-    The mean of abs(ln b - ln a) over neighbouring intervals: 2 ln 2 for a Poisson train.
-    Davies, Gerstein & Baker (2006).
+    The mean of abs(ln b - ln a) over neighbouring intervals a and b. Davies, Gerstein & Baker
+    (2006).
 
-    >>> round(ir([0.0, 0.1, 0.3]), 4)
+    Parameters
+    ----------
+    %(train)s
+    %(reading)s
+
+    Returns
+    -------
+    float
+        0 for a regular train, and 2 ln 2 = 1.386 for a Poisson train. NaN, with a warning, without
+        three spikes in a row.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> round(neo_lv.ir([0.0, 0.1, 0.3]), 4)
     0.6931
     """
     return _of_one_train("ir", train, Settings(), reading)
 
 
+@documented
 def cv(train: Spikes, *, ddof: int = 1, **reading: Unpack[Reading]) -> float:
-    """The coefficient of variation of one train, from its spike times.
+    """The coefficient of variation CV of one train, from its spike times.
 
-    The SD of the intervals over their mean, with n - 1 in the variance as in Shinomoto, Shima &
-    Tanji (2003), equation 2.1. ``ddof=0`` gives Elephant's value.
+    The SD of the intervals over their mean. Shinomoto, Shima & Tanji (2003), equation 2.1.
 
-    >>> round(cv([0.0, 0.1, 0.4], ddof=0), 6)
+    Parameters
+    ----------
+    %(train)s
+    %(ddof)s
+    %(reading)s
+
+    Returns
+    -------
+    float
+        0 for a regular train and 1 for a Poisson train. Any change of rate raises it. NaN, with a
+        warning, for fewer than two intervals.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> round(neo_lv.cv([0.0, 0.1, 0.4], ddof=0), 6)
     0.5
     """
     return _of_one_train("cv", train, measure_settings(ddof, 0), reading)
 
 
+@documented
 def cv2(train: Spikes, **reading: Unpack[Reading]) -> float:
     """The local coefficient of variation CV2 of one train, from its spike times.
 
-    The mean of 2 abs(a - b) / (a + b) over neighbouring intervals: 1 for a Poisson train.
-    Holt, Softky, Koch & Douglas (1996).
+    The mean of 2 abs(a - b) / (a + b) over neighbouring intervals a and b. Holt, Softky, Koch &
+    Douglas (1996).
 
-    >>> round(cv2([0.0, 0.1, 0.4]), 6)
+    Parameters
+    ----------
+    %(train)s
+    %(reading)s
+
+    Returns
+    -------
+    float
+        0 for a regular train, 1 for a Poisson train, and up to 2 for bursts. NaN, with a warning,
+        without three spikes in a row.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> round(neo_lv.cv2([0.0, 0.1, 0.4]), 6)
     1.0
     """
     return _of_one_train("cv2", train, Settings(), reading)
 
 
+@documented
 def lvr(train: Spikes, *, R: Time = 0.005, **reading: Unpack[Reading]) -> float:
     """The revised local variation LvR of one train, from its spike times.
 
-    The mean of 3 (a - b)² / (a + b)² (1 + 4R / (a + b)) over neighbouring intervals. A plain
-    `R` is in seconds, where Elephant takes milliseconds. Shinomoto et al. (2009).
+    The mean of 3 (a - b)² / (a + b)² (1 + 4R / (a + b)) over neighbouring intervals a and b. It
+    makes up for the regularity that a refractory period gives a fast unit. Shinomoto et al. (2009).
 
-    >>> round(lvr([0.0, 0.1, 0.4]), 6)
+    Parameters
+    ----------
+    %(train)s
+    %(R)s
+    %(reading)s
+
+    Returns
+    -------
+    float
+        0 for a regular train, and 1 + 4R x rate for a Poisson train. It has no upper limit. NaN,
+        with a warning, without three spikes in a row.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> round(neo_lv.lvr([0.0, 0.1, 0.4]), 6)
     0.7875
     """
     return _of_one_train("lvr", train, measure_settings(1, R), reading)

@@ -10,39 +10,52 @@ import pandas as pd
 from neo_lv._analysis import results
 from neo_lv._core.arrays import Floats, ratio
 from neo_lv._errors import InputError
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.quantity import hertz
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.recording import Recording
 from neo_lv._sources.source import Waveform
 from neo_lv._tables.table import unit_table
-from neo_lv._types import Spikes
+from neo_lv._types import Rate, Spikes, UnitChoice
 
 
+@documented
 def spike_widths(
-    source: Spikes, *, sampling_rate: Any = None, table: str | None = None, where: Any = None
+    source: Spikes,
+    *,
+    sampling_rate: Rate | None = None,
+    table: str | None = None,
+    where: UnitChoice | None = None,
 ) -> pd.DataFrame:
     """The time from the trough of each unit's mean spike to the highest point after it.
 
-    It is read from ``waveform_mean`` or from Neo's ``waveforms``, on the unit's own electrode
-    if the file names one, else on the channel with the deepest trough, and refined between
-    samples by a parabola. Shinomoto et al. (2005), Figure 9.
+    It is read on the unit's own electrode if the file names one, else on the channel with the
+    deepest trough, and refined between samples by a parabola. Shinomoto et al. (2005), Figure 9.
 
     Parameters
     ----------
-    sampling_rate
-        Of the waveforms, where the source does not say it or says it wrongly.
+    source : Spikes
+        A source of `measure` that has waveforms, such as an NWB file with ``waveform_mean``, a
+        SpikeInterface analyzer with templates, or Neo trains with ``waveforms``.
+    sampling_rate : Rate, optional
+        Of the waveforms, in hertz. By default what the source says.
+    %(table)s
+    %(where)s
 
     Returns
     -------
     pandas.DataFrame
-        One row per unit: ``spike_width`` in seconds, and the ``reason`` for a NaN.
+        One row per unit, by id: ``spike_width`` in seconds, and the ``reason`` for a NaN.
 
     Examples
     --------
-    >>> import neo, quantities as pq
+    >>> import neo
+    >>> import numpy as np
+    >>> import quantities as pq
+    >>> import neo_lv
     >>> shape = np.array([[[0, -1, -4, -1, 1, 2, 1, 0]]]) * pq.uV
     >>> train = neo.SpikeTrain([1], units="s", t_stop=2, waveforms=shape, sampling_rate=10 * pq.kHz)
-    >>> spike_widths(train)["spike_width"].round(6).tolist()
+    >>> neo_lv.spike_widths(train)["spike_width"].round(6).tolist()
     [0.0003]
     """
     rate = None if sampling_rate is None else float(hertz(sampling_rate, "sampling_rate"))

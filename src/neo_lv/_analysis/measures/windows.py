@@ -24,6 +24,7 @@ from neo_lv._core.trains import periods
 from neo_lv._core.trains.cleaning import Train
 from neo_lv._errors import warn
 from neo_lv._plumbing import limits
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.quantity import positive_seconds
 from neo_lv._sources.input_warnings import Flags
 from neo_lv._sources.opening import open_recording
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@documented
 def windows(
     source: Spikes,
     length: Time,
@@ -56,28 +58,39 @@ def windows(
 
     Parameters
     ----------
-    source
-        The spikes, as in `measure`, which also explains the other keywords.
-    length
+    %(source)s
+    length : Time
         Of a window, in seconds.
-    step
+    step : Time, optional
         From one window's start to the next, in seconds. By default `length`, so that they do not
         overlap.
-    measures, columns, ddof, R
-        As in `measure`.
+    measures : str or list of str, optional
+        Names as in `measure`, or ``"all"``. By default LV, IR, CV, CV2, LvR, the burst fraction and
+        the firing rate.
+    %(columns)s
+    %(ddof)s
+    %(R)s
+    %(reading)s
 
     Returns
     -------
     pandas.DataFrame
         One row per unit and window, indexed by unit id: ``row``, the unit's place in the source;
-        ``window``, which counts from 0; ``start`` and ``stop`` in seconds; the measures, ``n_isi``
-        and ``n_pairs``. They are of the intervals wholly inside the window. Only ``lv_uncut`` takes
+        ``window``, which counts from 0; ``start`` and ``stop`` in seconds; and the columns of
+        `measure`. They are of the intervals wholly inside the window. Only ``lv_uncut`` takes
         those across its edges too, so that short windows do not bias it. Whatever takes
-        `sequences` takes this table, and `neo_lv.plot.windows` draws it.
+        `sequences` takes this table.
+
+    See Also
+    --------
+    neo_lv.plot.windows : Draws this table.
+    changes : Tests for a change between states.
 
     Examples
     --------
-    >>> windows([np.arange(251) / 10], 10)[["start", "stop", "firing_rate", "n_pairs"]]
+    >>> import numpy as np
+    >>> import neo_lv
+    >>> neo_lv.windows([np.arange(251) / 10], 10)[["start", "stop", "firing_rate", "n_pairs"]]
         start  stop  firing_rate  n_pairs
     id
     0     0.0  10.0         10.0       98

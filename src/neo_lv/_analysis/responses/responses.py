@@ -22,6 +22,7 @@ from neo_lv._core.time import alignment
 from neo_lv._core.types.firing_types import TYPES
 from neo_lv._errors import InputError, check_choice, check_confidence
 from neo_lv._plumbing import limits
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.quantity import positive_seconds, span_seconds
 from neo_lv._sources.find_trials import find_trials
 from neo_lv._sources.opening import open_recording
@@ -29,18 +30,19 @@ from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, together
 from neo_lv._sources.trials import Trials
 from neo_lv._tables.grouping import all_given, rows_by_label
-from neo_lv._types import Events, Span, Spikes, Time
+from neo_lv._types import Events, Labels, Span, Spikes, Time, TrialChoice, TrialLabels
 
 
+@documented
 def responses(
     source: Spikes,
     *,
     window: Span,
     bin_size: Time = 0.02,
     events: Events | None = None,
-    by: Any = None,
-    conditions: Any = None,
-    trials: Any = None,
+    by: Labels | None = None,
+    conditions: TrialLabels | None = None,
+    trials: TrialChoice | None = None,
     relative_to: str | None = None,
     band: str = "trials",
     confidence_level: float = 0.95,
@@ -51,22 +53,41 @@ def responses(
 
     Parameters
     ----------
-    by
+    %(source)s
+    window : Span
+        (start, stop) in seconds from the event. Only whole bins within it are kept.
+    bin_size : Time, default 0.02
+        In seconds.
+    %(events)s
+    by : Labels, optional
         The groups of units: a column of the source, or one label per unit. By default the
         units are typed as `classify` would.
-    conditions
-        Divides the trials: a column of the events' table, or one label per trial.
-    band
-        ``"trials"`` resamples whole trials, which allows for bursts and for noise that units
-        share. ``"poisson"`` is the paper's band (Appendix D), which takes spikes as independent.
-    rng
-        For the resampling behind the latencies. The other arguments are those of `time_resolved`.
+    conditions : TrialLabels, optional
+        Divides the trials: a column of the events' table, or one label per trial. By default they
+        are all taken together.
+    %(trials)s
+    %(relative_to)s
+    band : {"trials", "poisson"}, default "trials"
+        ``"trials"`` takes whole trials as the samples, which allows for bursts and for noise that
+        units share. ``"poisson"`` is the paper's band (Appendix D), which takes spikes as
+        independent.
+    confidence_level : float, default 0.95
+        Of the band, and of the latencies' intervals and tests.
+    rng : int or numpy.random.Generator, optional
+        For the resampling behind the latencies. By default a fixed seed.
+    %(reading)s
+
+    Returns
+    -------
+    Responses
+        The mean rate of each group in each condition, with its band. Its methods fit latencies and
+        slopes.
 
     Examples
     --------
     >>> import neo_lv
     >>> train = neo_lv.simulate.gamma(20, shape=4, t_stop=100)
-    >>> responses(train, events=np.arange(1, 99), window=(-0.2, 0.4)).groups
+    >>> neo_lv.responses(train, events=range(1, 99), window=(-0.2, 0.4)).groups
     ('quasi-regular',)
     """
     span, size = span_seconds(window, "window"), positive_seconds(bin_size, "bin_size")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Unpack
@@ -15,35 +16,60 @@ from neo_lv._analysis.results import UnitResult, with_units
 from neo_lv._core.arrays import EDGE, Bools, Floats, ratio
 from neo_lv._core.time import alignment
 from neo_lv._errors import InputError, check_confidence, counted
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.quantity import span_seconds
 from neo_lv._sources.find_trials import find_trials
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, together
 from neo_lv._sources.trials import Trials
-from neo_lv._types import Events, Span, Spikes
+from neo_lv._types import Events, Span, Spikes, TrialChoice, TrialLabels
 
 if TYPE_CHECKING:
     import quantities as pq
+    from matplotlib.axes import Axes
 
 _SHARE_OF_BEST = 0.25
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
 class StimulusResponses(UnitResult):
-    """Each unit's response to each stimulus. Arrays are units x stimuli."""
+    """Each unit's response to each stimulus, as `stimulus_responses` finds it.
+
+    Arrays are units x stimuli.
+
+    Attributes
+    ----------
+    stimuli : tuple
+        The label of each column, in sorted order.
+    responses : Quantity
+        The mean rate during the stimulus, less that during the baseline, in hertz.
+    errors : Quantity
+        Their standard errors over trials, in hertz; NaN with fewer than two.
+    p_values : numpy.ndarray
+        Of the two-sided Wilcoxon signed-rank test over trials, not corrected.
+    events : dict of Quantity
+        For each stimulus, when it came, in seconds.
+    %(unit_ids)s
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> train = neo_lv.simulate.gamma([10, 40, 10, 10] * 10, shape=4, t_stop=40)
+    >>> trials = {"events": range(1, 40, 2), "window": (0, 1), "baseline": (-1, 0)}
+    >>> found = neo_lv.stimulus_responses(train, ["face", "house"] * 10, **trials)
+    >>> found.stimuli, found.responses.magnitude.round()
+    (('face', 'house'), array([[30.,  1.]]))
+    """
 
     stimuli: tuple[Any, ...]
     responses: pq.Quantity
-    """The mean rate during the stimulus, less that during the baseline."""
     p_values: Floats
-    """Of the two-sided Wilcoxon signed-rank test over trials, not corrected."""
     events: dict[Any, pq.Quantity]
-    """When each stimulus came."""
     unit_ids: tuple[Any, ...]
     annotations: dict[str, Any]
     errors: pq.Quantity | None = None
-    """The standard errors of `responses` over trials; NaN with fewer than two."""
 
     def __repr__(self) -> str:
         return (
@@ -53,7 +79,7 @@ class StimulusResponses(UnitResult):
 
     @property
     def effective(self) -> Bools:
-        """Where a stimulus changes a unit's rate significantly."""
+        """Units x stimuli: true where a stimulus raises or lowers the rate significantly."""
         return self.p_values < 1 - self.annotations["confidence_level"]
 
     def _glance(self) -> pd.DataFrame:
@@ -61,9 +87,26 @@ class StimulusResponses(UnitResult):
         return self._unit_table(columns)
 
     def selectivity(self) -> pd.DataFrame:
-        """Per unit, ``n_stimuli`` that evoke over 25% of its best response; few is selective.
+        """How many of the stimuli each unit responds to.
 
-        It is NaN unless some stimulus raises the rate significantly, allowing for their number.
+        Returns
+        -------
+        pandas.DataFrame
+            One row per unit, by id. ``n_stimuli`` counts those that evoke over 25% of its best
+            response; few is selective. It is NaN, with a ``reason``, unless some stimulus raises
+            the rate significantly, allowing for their number. ``n_effective`` counts those that are
+            `effective`.
+
+        Examples
+        --------
+        >>> import neo_lv
+        >>> train = neo_lv.simulate.gamma([10, 40, 10, 10] * 10, shape=4, t_stop=40)
+        >>> trials = {"events": range(1, 40, 2), "window": (0, 1), "baseline": (-1, 0)}
+        >>> found = neo_lv.stimulus_responses(train, ["face", "house"] * 10, **trials)
+        >>> found.selectivity()[["n_stimuli", "n_effective"]]
+            n_stimuli  n_effective
+        id
+        0         1.0            1
         """
         rises = np.nan_to_num(self.responses.magnitude)
         best = rises.max(axis=1)
@@ -82,7 +125,25 @@ class StimulusResponses(UnitResult):
         return self._unit_table(columns)
 
     def effective_periods(self) -> pd.Series:
-        """Per unit, the periods of its effective stimuli, for `compare_conditions`."""
+        """Per unit, the periods of its effective stimuli, for `compare_conditions`.
+
+        All trials must be on one clock, with the same events for all units.
+
+        Returns
+        -------
+        pandas.Series
+            By unit id, an array with a row of start and stop, in seconds, for each such trial's
+            ``window``.
+
+        Examples
+        --------
+        >>> import neo_lv
+        >>> train = neo_lv.simulate.gamma([10, 40, 10, 10] * 10, shape=4, t_stop=40)
+        >>> trials = {"events": range(1, 40, 2), "window": (0, 1), "baseline": (-1, 0)}
+        >>> found = neo_lv.stimulus_responses(train, ["face", "house"] * 10, **trials)
+        >>> found.effective_periods()[0][:2].tolist()
+        [[1.0, 2.0], [5.0, 6.0]]
+        """
         if self.annotations["events"] is None or "events_differ_by" in self.annotations:
             raise InputError(
                 "These trials have no common clock. Give the same events= for all units, on one."
@@ -98,25 +159,67 @@ class StimulusResponses(UnitResult):
         return self._unit_table(columns)["periods"]
 
     def to_dataframe(self) -> pd.DataFrame:
-        """One row per unit and stimulus, in hertz."""
+        """One row per unit and stimulus.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By unit id: ``stimulus``, ``response`` in hertz, ``p_value`` and ``effective``.
+
+        Examples
+        --------
+        >>> import neo_lv
+        >>> train = neo_lv.simulate.gamma([10, 40, 10, 10] * 10, shape=4, t_stop=40)
+        >>> trials = {"events": range(1, 40, 2), "window": (0, 1), "baseline": (-1, 0)}
+        >>> found = neo_lv.stimulus_responses(train, ["face", "house"] * 10, **trials)
+        >>> found.to_dataframe().round(2)
+           stimulus  response  p_value  effective
+        id
+        0      face      29.5     0.00       True
+        0     house       0.9     0.29      False
+        """
         cells = {"response": self.responses, "p_value": self.p_values, "effective": self.effective}
         return self._long_table({"stimulus": self.stimuli}, cells)
 
-    def plot(self, unit: Any = None, *, row: int | None = None, ax: Any = None) -> Any:
-        """Draw one unit's responses and their errors, by id or by row. Returns the axes."""
+    @documented
+    def plot(
+        self, unit: Hashable | None = None, *, row: int | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draw one unit's response to each stimulus, with its error.
+
+        Parameters
+        ----------
+        %(unit)s
+        %(ax)s
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import matplotlib.pyplot as plt
+        >>> import neo_lv
+        >>> train = neo_lv.simulate.gamma([10, 40, 10, 10] * 10, shape=4, t_stop=40)
+        >>> trials = {"events": range(1, 40, 2), "window": (0, 1), "baseline": (-1, 0)}
+        >>> ax = neo_lv.stimulus_responses(train, ["face", "house"] * 10, **trials).plot()
+        >>> plt.close(ax.figure)
+        """
         from neo_lv.plot._results import stimuli
 
         return stimuli(self, results.row_of(self.unit_ids, unit, row), ax)
 
 
+@documented
 def stimulus_responses(
     source: Spikes,
-    stimuli: Any,
+    stimuli: TrialLabels,
     *,
     window: Span,
     baseline: Span,
     events: Events | None = None,
-    trials: Any = None,
+    trials: TrialChoice | None = None,
     relative_to: str | None = None,
     confidence_level: float = 0.95,
     **reading: Unpack[Reading],
@@ -125,19 +228,32 @@ def stimulus_responses(
 
     Parameters
     ----------
-    stimuli
+    %(source)s
+    stimuli : TrialLabels
         Which stimulus each trial had: a column of the events' table, or one label per trial.
-    window, baseline
-        Each is (start, stop) around the event, equally long. A trial counts if the unit was
-        observed through both. The other arguments are those of `time_resolved`.
+    window : Span
+        When the response is counted: (start, stop) in seconds from the event.
+    baseline : Span
+        What it is set against, also in seconds from the event, and as long as `window`. A trial
+        counts if the unit was observed through both.
+    %(events)s
+    %(trials)s
+    %(relative_to)s
+    confidence_level : float, default 0.95
+        A stimulus is effective where its p-value is under 1 less this.
+    %(reading)s
+
+    Returns
+    -------
+    StimulusResponses
+        The change of rate and its test, as units x stimuli.
 
     Examples
     --------
-    >>> onsets = np.arange(1, 41, 2.0)
-    >>> spikes = np.ravel(onsets[::2, None] + [0.1, 0.2, 0.3])
-    >>> stimulus_responses(
-    ...     spikes, ["face", "house"] * 10, events=onsets, window=(0, 1), baseline=(-1, 0)
-    ... ).effective
+    >>> import neo_lv
+    >>> train = neo_lv.simulate.gamma([10, 40, 10, 10] * 10, shape=4, t_stop=40)
+    >>> trials = {"events": range(1, 40, 2), "window": (0, 1), "baseline": (-1, 0)}
+    >>> neo_lv.stimulus_responses(train, ["face", "house"] * 10, **trials).effective
     array([[ True, False]])
     """
     during, before = span_seconds(window, "window"), span_seconds(baseline, "baseline")

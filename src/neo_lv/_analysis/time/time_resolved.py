@@ -11,17 +11,36 @@ from neo_lv._analysis.time.result import TimeResolved, assemble, bins_of
 from neo_lv._core.time import alignment, course
 from neo_lv._core.time.methods import MEASURES_IN_TIME, METHODS
 from neo_lv._errors import InputError, check_choice, check_confidence, warn
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._plumbing.quantity import hertz, positive_seconds, span_seconds
 from neo_lv._sources.find_trials import find_trials
 from neo_lv._sources.opening import open_recording, reopenable
 from neo_lv._sources.options import Reading, nested_options
 from neo_lv._sources.recording import Recording, Step, together
 from neo_lv._sources.trials import Trials
-from neo_lv._types import Events, Span, Spikes, Time
+from neo_lv._types import Events, Rate, Span, Spikes, Time, TrialChoice, TrialLabels
 
 _MOST_CELLS_WITH_BLOCKS = 1_000_000
 
 
+class TimeResolvedOptions(Reading, total=False):
+    """The keywords of `time_resolved`."""
+
+    window: Span
+    bin_size: Time
+    events: Events | None
+    step: Time | None
+    measure: str
+    method: str
+    edges: str
+    trials: TrialChoice | None
+    relative_to: str | None
+    min_rate: Rate
+    smoothing: Time | None
+    confidence_level: float
+
+
+@documented
 def time_resolved(
     source: Spikes,
     *,
@@ -32,9 +51,9 @@ def time_resolved(
     measure: str = "lv",
     method: str = "rescaled",
     edges: str = "both",
-    trials: Any = None,
+    trials: TrialChoice | None = None,
     relative_to: str | None = None,
-    min_rate: Any = 0.0,
+    min_rate: Rate = 0.0,
     smoothing: Time | None = None,
     confidence_level: float = 0.95,
     **reading: Unpack[Reading],
@@ -45,41 +64,52 @@ def time_resolved(
 
     Parameters
     ----------
-    source
-        As in `measure`. Without `events` it must be trials already cut: Elephant `Trials`, a
-        `neo.Block` with a segment per trial, or a list of one unit's trains.
-    window, bin_size, step
-        Bins are [start, stop) within ``window = (start, stop)`` around the event, each `step`
-        after the last. By default they do not overlap.
-    events
-        Times, a `neo.Event`, or a column of an NWB intervals table: ``"trials/start_time"``.
-    measure
-        ``"lv"``, ``"ir"``, ``"cv2"``, or with EX, IN and CN also ``"cv"``.
-    method
+    %(source)s
+    window : Span
+        (start, stop) in seconds from the event. Only whole bins within it are kept.
+    bin_size : Time
+        In seconds. A bin holds its start, and not its stop.
+    %(events)s
+    step : Time, optional
+        From one bin's start to the next, in seconds. By default `bin_size`, so that they do not
+        overlap.
+    measure : {"lv", "ir", "cv2", "cv"}, default "lv"
+        CV works with EX, IN and CN only.
+    method : {"rescaled", "pooled", "EX", "IN", "CN"}, default "rescaled"
         ``"EX"`` averages over trials the intervals wholly inside the bin, and ``"IN"`` adds
         those across its edges. ``"CN"`` lays the bin of all trials end to end. ``"pooled"``
         takes all pairs whose middle spike is in the bin. ``"rescaled"`` does so on a clock that
         runs at the trial-averaged rate, so that a change of rate does not pass for irregularity,
         and corrects for the ends of cut trials.
-    edges
-        For IN: add the intervals across ``"both"`` edges of a bin, or across ``"one"``, its end,
-        so that each interval belongs to the bin in which it starts.
-    trials
-        Use only these: a mask, row numbers, or a true-or-false column of the events' table.
-    relative_to
-        A column to add to the events, usually ``"start_time"``, where a file counts them from
-        the start of the trial.
-    min_rate
-        A unit slower than this within the window gets NaN. The paper uses 10 Hz.
-    smoothing
-        For ``rescaled``, the SD of the Gaussian that smooths the rate. By default it is chosen
-        for each unit by cross-validation.
+    edges : {"both", "one"}, default "both"
+        For IN: add the intervals across both edges of a bin, or across one, its end, so that each
+        interval belongs to the bin in which it starts.
+    %(trials)s
+    %(relative_to)s
+    min_rate : Rate, default 0
+        In hertz. A unit slower than this within the window gets NaN. The paper uses 10.
+    smoothing : Time, optional
+        For ``rescaled``, the SD of the Gaussian that smooths the rate, in seconds. By default it is
+        chosen for each unit by cross-validation.
+    confidence_level : float, default 0.95
+        Of each bin's interval, and of the bands of `TimeResolved.population`.
+    %(reading)s
+
+    Returns
+    -------
+    TimeResolved
+        The measure with its interval and its test of change, and the rate, as units x bins.
+
+    See Also
+    --------
+    time_resolved_by : The same for each condition.
+    responses : Rates around the event, and their latencies.
 
     Examples
     --------
     >>> import neo_lv
     >>> cut = neo_lv.simulate.gamma(30, shape=4, t_start=-1, t_stop=2, n_trains=200)
-    >>> time_resolved(cut, window=(0, 1), bin_size=0.5).values.round(1)
+    >>> neo_lv.time_resolved(cut, window=(0, 1), bin_size=0.5).values.round(1)
     array([[0.3, 0.3]])
     """
     settings = _settings(
@@ -99,18 +129,35 @@ def time_resolved(
         return found.recording.run(_step(found, settings, reopenable(source, recording)))
 
 
-def time_resolved_by(source: Spikes, conditions: Any, **options: Any) -> dict[Any, TimeResolved]:
-    """`time_resolved` for each condition, with that function's options.
+@documented
+def time_resolved_by(
+    source: Spikes, conditions: TrialLabels, **options: Unpack[TimeResolvedOptions]
+) -> dict[Any, TimeResolved]:
+    """`time_resolved` for the trials of each condition.
 
-    `conditions` is a column of the events' table, or one label per trial.
+    Parameters
+    ----------
+    %(source)s
+    conditions : TrialLabels
+        A column of the events' table, or one label per trial. A trial without a label is left out.
+    **options
+        The keywords of `time_resolved`, with the same defaults, also those for reading the spikes.
+        ``window`` and ``bin_size`` must be given.
 
+    Returns
+    -------
+    dict of TimeResolved
+        By the label of the condition, in sorted order.
+
+    Examples
+    --------
     >>> import neo_lv
     >>> cut = neo_lv.simulate.gamma(30, t_stop=1, n_trains=6)
-    >>> found = time_resolved_by(cut, ["left", "right"] * 3, window=(0, 1), bin_size=0.5)
+    >>> found = neo_lv.time_resolved_by(cut, ["left", "right"] * 3, window=(0, 1), bin_size=0.5)
     >>> found["left"]
     TimeResolved(lv by rescaled: 1 unit x 2 bins of 0.5 s from 0 to 1 s, 3 trials)
     """
-    reading = {name: options.pop(name) for name in Reading.__annotations__ if name in options}
+    reading = {name: options.pop(name) for name in Reading.__annotations__ if name in options}  # type: ignore[misc]
     with open_recording(source, **reading) as recording:
         everything, settings = _request(recording, options, "options")
         divided, replay = everything.by(conditions), reopenable(source, recording)

@@ -14,13 +14,14 @@ from neo_lv._core.measures.catalog import chosen
 from neo_lv._core.trains.sequences import protocol_name
 from neo_lv._core.types.firing_types import MIN_PAIRS, UNCLASSIFIED, Model, fitted_rule, model_rule
 from neo_lv._errors import InputError, NoColumnError
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._sources.recording import Recording, Step, together
 from neo_lv._sources.stale_columns import our_stamp
 from neo_lv._tables import choosing
 from neo_lv._tables.choosing import columns_of, described
 from neo_lv._tables.grouping import all_given, rows_by_label
 from neo_lv._tables.table import ResultTable
-from neo_lv._types import Time
+from neo_lv._types import Labels, Spikes, Time, UnitChoice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,12 +30,13 @@ TYPE_COLUMNS = ("firing_type", "firing_type_confidence")
 COUNT_COLUMNS = ("n_isi", "n_pairs", "isi_flags")
 
 
+@documented
 def classify(
-    measured: Any,
+    measured: pd.DataFrame | Spikes,
     *,
     model: Model = None,
-    by: Any = None,
-    fit_on: Any = None,
+    by: Labels | None = None,
+    fit_on: UnitChoice | None = None,
     protocol: str | None = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
@@ -49,35 +51,35 @@ def classify(
 
     Parameters
     ----------
-    measured
+    measured : pandas.DataFrame or Spikes
         A table from `measure`, `sequences` or `windows`. With `protocol`, a source will do.
-    model
-        Use this mixture's own cutoffs, and fit nothing: a `Mixture`, the path of a saved one,
-        ``"medial frontal"``, ``"prefrontal"`` or ``"area TE"``. ``"published"`` uses 0.59 and
-        1.25.
-    by
-        Fit each group on its own: a column, or one label per unit.
-    fit_on
+    %(model)s
+    by : Labels, optional
+        Fit each group on its own: a column, or one label per unit. By default one fit for all.
+    fit_on : UnitChoice, optional
         Fit to these units alone, and type all: conditions as ``where=`` takes them, such as
-        ``"quality=good"``, or true or false for each unit.
-    protocol
-        ``"shinomoto2003"`` fits to sequences and types a unit by their mean;
-        ``"shinomoto2005"`` fits to, and types by, the median of a unit's first 30.
-    rng
-        A seed or generator, for the starts of the fit and its resamples.
+        ``"quality=good"``, or true or false for each unit. Not with `model`. By default all.
+    %(protocol)s
+    rng : int or numpy.random.Generator, optional
+        For the starts of the fit and its resamples. By default a fixed seed.
 
     Returns
     -------
     pandas.DataFrame
-        One row per unit, with ``firing_type`` and ``firing_type_confidence``, the probability
-        that the true LV lies within that type's cutoffs. ``.attrs["typing"]`` has, for each
-        group, the mixture and the cutoffs, each with its origin and the reason.
+        A new table with one row per unit. It gains ``firing_type`` and ``firing_type_confidence``,
+        the probability that the true LV lies within that type's cutoffs. ``.attrs["typing"]`` has,
+        for each group, the mixture and the cutoffs, each with its origin and the reason.
+
+    See Also
+    --------
+    annotate : Measures, types and stores, in one call.
+    neo_lv.plot.lv_histogram : Draws the units, the mixture and the cutoffs.
 
     Examples
     --------
     >>> import neo_lv
     >>> trains = [neo_lv.simulate.gamma(10, shape, t_stop=200) for shape in (4, 1, 0.4)]
-    >>> classify(neo_lv.measure(trains))["firing_type"].tolist()
+    >>> neo_lv.classify(neo_lv.measure(trains))["firing_type"].tolist()
     ['quasi-regular', 'likely random', 'clumpy-bursty']
     """
     from neo_lv._tables.stretches import protocol_name_of, protocol_of, summarized
@@ -102,7 +104,7 @@ def classify(
     else:
         table.check_rows_are_units()
         # The types are about to be those of lv, and no longer those of an earlier protocol.
-        rows = measured.drop(columns="lv_sequences", errors="ignore")
+        rows = measured.drop(columns="lv_sequences", errors="ignore")  # type: ignore[union-attr]
         rows.attrs = {key: value for key, value in table.attrs.items() if key != "protocol"}
 
     units = ResultTable.of(rows)

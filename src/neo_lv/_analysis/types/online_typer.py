@@ -1,8 +1,9 @@
 """What type is this unit, so far?"""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neo_lv._core.measures.catalog import MEASURES, Calculator, Settings
 from neo_lv._core.measures.interval_sums import (
@@ -16,6 +17,7 @@ from neo_lv._core.trains import cleaning, periods, screening
 from neo_lv._core.types.firing_types import MIN_PAIRS, Model, model_rule
 from neo_lv._plumbing.quantity import seconds
 from neo_lv._sources.input_warnings import flag_words
+from neo_lv._types import Time
 
 _MEMORY = 3  # Spikes: enough for the next pair, and its covariance with the last one.
 
@@ -24,14 +26,22 @@ class OnlineTyper:
     """Types one unit while its spikes come in, as Shinomoto, Shima & Tanji (2003) propose.
 
     At any moment it agrees with `measure` and `classify` on the spikes so far, in constant
-    memory. `model` is as in `classify`; the default is the published cutoffs. Feed a NaN to
-    mark a gap. A time of -1 counts as a spike, since only a whole train shows it to be a stray.
+    memory.
 
-    >>> typer = OnlineTyper()
-    >>> typer.feed(np.arange(200) * 0.05)
-    >>> typer.feed(10.0)
-    >>> typer.firing_type, typer.n_isi
-    ('quasi-regular', 200)
+    Parameters
+    ----------
+    model : Mixture, str or os.PathLike, optional
+        The mixture whose cutoffs to type by, in any form that `classify` takes. By default the
+        published cutoffs, 0.59 and 1.25.
+
+    Examples
+    --------
+    >>> import neo_lv
+    >>> typer = neo_lv.OnlineTyper()
+    >>> for spike in neo_lv.simulate.gamma(20, shape=4, t_stop=10).magnitude:
+    ...     typer.feed(spike)
+    >>> typer.firing_type, round(typer.lv, 1)
+    ('quasi-regular', 0.3)
     """
 
     def __init__(self, model: Model = None) -> None:
@@ -41,8 +51,24 @@ class OnlineTyper:
         self._steps = np.zeros(len(cleaning.Steps._fields), np.int64)
         self._blocks: np.ndarray = np.zeros(MOST_BLOCKS)
 
-    def feed(self, times: Any) -> None:
-        """Take the next spike time, or several."""
+    def feed(self, times: Time | ArrayLike) -> None:
+        """Take the next spike time, or several.
+
+        Parameters
+        ----------
+        times : Time or array_like
+            In seconds. A NaN marks a gap, across which no interval is taken. A time of -1 counts as
+            a spike, since only a whole train shows it to be a stray.
+
+        Examples
+        --------
+        >>> import neo_lv
+        >>> typer = neo_lv.OnlineTyper()
+        >>> typer.feed([0.0, 0.1, 0.4])
+        >>> typer.feed(0.5)
+        >>> typer
+        OnlineTyper(unclassified: LV 0.750 from 3 intervals)
+        """
         stream = np.r_[self._recent, np.ravel(seconds(times, "times"))]
         n_known = int(Sums(*self._sums).n_pairs)
         # What the recent spikes gave on their own has been counted before.
@@ -62,7 +88,7 @@ class OnlineTyper:
 
     @property
     def lv_se(self) -> float:
-        """Its standard error."""
+        """The standard error of `lv`."""
         return self._measured()["lv_se"].item()
 
     @property

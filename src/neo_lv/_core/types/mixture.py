@@ -1,5 +1,7 @@
 """Gaussian mixtures in one dimension: the model, and the public way to fit it."""
 
+from __future__ import annotations
+
 import json
 import math
 import os
@@ -58,7 +60,8 @@ class Mixture:
 
     Examples
     --------
-    >>> model = Mixture([0.38, 0.81], [0.13, 0.16], [0.57, 0.43])
+    >>> import neo_lv
+    >>> model = neo_lv.Mixture([0.38, 0.81], [0.13, 0.16], [0.57, 0.43])
     >>> model.cutoffs.round(3), round(model.misclassification, 3)
     (array([0.596]), 0.066)
     """
@@ -95,7 +98,7 @@ class Mixture:
         return f"Mixture({', '.join(parts)})"
 
     @classmethod
-    def published(cls, name: str) -> "Mixture":
+    def published(cls, name: str) -> Mixture:
         """A fit from the papers.
 
         Parameters
@@ -110,7 +113,8 @@ class Mixture:
 
         Examples
         --------
-        >>> Mixture.published("area TE")
+        >>> import neo_lv
+        >>> neo_lv.Mixture.published("area TE")
         Mixture(means=[0.98, 1.56], sds=[0.21, 0.22], weights=[0.45, 0.55])
         """
         check_choice("The name of a published fit", name, PUBLISHED)
@@ -154,7 +158,8 @@ class Mixture:
 
         Examples
         --------
-        >>> Mixture(0, 1, 1).density([0, 1]).round(3)
+        >>> import neo_lv
+        >>> neo_lv.Mixture(0, 1, 1).density([0, 1]).round(3)
         array([0.399, 0.242])
         """
         return np.exp(self._log_parts(values)).sum(axis=-1)
@@ -174,7 +179,9 @@ class Mixture:
 
         Examples
         --------
-        >>> round(Mixture(0, 1, 1).log_likelihood([0, np.nan]), 3)
+        >>> import numpy as np
+        >>> import neo_lv
+        >>> round(neo_lv.Mixture(0, 1, 1).log_likelihood([0, np.nan]), 3)
         -0.919
         """
         x = np.ravel(np.asarray(values, np.float64))
@@ -195,7 +202,8 @@ class Mixture:
 
         Examples
         --------
-        >>> Mixture([0, 2], [1, 1], [1, 1]).posteriors([1, 2]).round(2)
+        >>> import neo_lv
+        >>> neo_lv.Mixture([0, 2], [1, 1], [1, 1]).posteriors([1, 2]).round(2)
         array([[0.5 , 0.5 ],
                [0.12, 0.88]])
         """
@@ -213,8 +221,9 @@ class Mixture:
 
         Examples
         --------
-        >>> model = Mixture.published("prefrontal")
-        >>> Mixture(**model.to_dict()) == model
+        >>> import neo_lv
+        >>> model = neo_lv.Mixture.published("prefrontal")
+        >>> neo_lv.Mixture(**model.to_dict()) == model
         True
         """
         return {name: getattr(self, name).tolist() for name in ("means", "sds", "weights")}
@@ -230,8 +239,9 @@ class Mixture:
         Examples
         --------
         >>> import tempfile
+        >>> import neo_lv
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     Mixture.published("area TE").save(f"{folder}/model.json")
+        ...     neo_lv.Mixture.published("area TE").save(f"{folder}/model.json")
         """
         try:
             Path(path).write_text(json.dumps({"format": 1, **self.to_dict()}, indent=2) + "\n")
@@ -239,7 +249,7 @@ class Mixture:
             raise FileError(f"{path}: cannot save the model ({error.strerror}).") from error
 
     @classmethod
-    def load(cls, path: str | os.PathLike) -> "Mixture":
+    def load(cls, path: str | os.PathLike) -> Mixture:
         """Read a model that `save` wrote.
 
         Parameters
@@ -255,9 +265,10 @@ class Mixture:
         Examples
         --------
         >>> import tempfile
+        >>> import neo_lv
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     Mixture(1, 0.2, 1).save(f"{folder}/model.json")
-        ...     Mixture.load(f"{folder}/model.json")
+        ...     neo_lv.Mixture(1, 0.2, 1).save(f"{folder}/model.json")
+        ...     neo_lv.Mixture.load(f"{folder}/model.json")
         Mixture(means=[1.0], sds=[0.2], weights=[1.0])
         """
         try:
@@ -334,8 +345,10 @@ def fit_mixture(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import neo_lv
     >>> values = np.random.default_rng(1).normal([0.4, 1.0], 0.1, (500, 2)).ravel()
-    >>> fit_mixture(values).means.round(1)
+    >>> neo_lv.fit_mixture(values).means.round(1)
     array([0.4, 1. ])
     """
     x = _fit_values(values)
