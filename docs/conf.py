@@ -18,9 +18,11 @@ release = neo_lv.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 default_role = "py:obj"
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_google_docstring = False
 napoleon_use_rtype = False
 
 # The build is the tutorials' test: an error in a cell fails it, and with -W so does a warning.
