@@ -32,9 +32,11 @@ class ShuffleControl(Result):
     ----------
     mean : numpy.ndarray
         The mean count of the shuffles.
-    low, high : numpy.ndarray
-        The band that holds the central share of the shuffles' counts, bin by bin. That share is the
-        ``confidence_level``.
+    low : numpy.ndarray
+        The lower edge of the band that holds the central share of the shuffles' counts, bin by bin.
+        That share is the ``confidence_level``.
+    high : numpy.ndarray
+        The upper edge.
     order_dependent : numpy.ndarray of bool
         Where the real count is beyond what shuffling gives, corrected for the many bins. A slow
         change of rate is a dependence on order too.

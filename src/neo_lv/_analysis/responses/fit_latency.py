@@ -31,8 +31,10 @@ class Latency(Result):
     ----------
     latency : Quantity
         Where the ramp begins, in seconds; NaN if `reason` says why there is none.
-    ci_low, ci_high : Quantity
-        Its confidence interval, in seconds.
+    ci_low : Quantity
+        The lower end of its confidence interval, in seconds.
+    ci_high : Quantity
+        The upper end, in seconds.
     baseline : Quantity
         The level before the ramp, in hertz.
     slope : Quantity

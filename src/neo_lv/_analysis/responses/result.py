@@ -37,8 +37,11 @@ class Responses(UnitResult):
         The condition of each row; ``"all"`` if trials were not divided.
     rates : Quantity
         The mean rate over units and trials, in hertz.
-    ci_low, ci_high : Quantity
-        Its band, in hertz: how well these units' mean is known, not how other units would respond.
+    ci_low : Quantity
+        The lower edge of its band, in hertz. The band says how well these units' mean is known, not
+        how other units would respond.
+    ci_high : Quantity
+        The upper edge, in hertz.
     counts : numpy.ndarray
         The spikes of all those units and trials.
     n_observations : numpy.ndarray

@@ -42,8 +42,10 @@ class TimeResolved(UnitResult):
     ----------
     values : numpy.ndarray
         The measure; NaN where a bin has nothing to measure.
-    ci_low, ci_high : numpy.ndarray
-        Its confidence interval, by a jackknife over trials; NaN with fewer than two.
+    ci_low : numpy.ndarray
+        The lower end of its confidence interval, by a jackknife over trials; NaN with under two.
+    ci_high : numpy.ndarray
+        The upper end.
     p_values : numpy.ndarray
         Whether a bin differs from the whole window, corrected for the many bins.
     n_pairs : numpy.ndarray
