@@ -28,6 +28,7 @@ def study(n_animals, n_areas):
 def against_statsmodels():
     from statsmodels.formula.api import mixedlm
 
+    warnings.simplefilter("ignore")  # Importing it turned them on.
     table = study(200, 4)
     ours = neo_lv.compare(table, "area").estimates["estimate"][:4]
     levels = {

@@ -10,6 +10,7 @@ from calibrations import DATA, fires, random_events, real_sets, share
 
 CYCLES = 20.0 * np.arange(30)[:, None]
 HALVES = {"a": CYCLES + [0, 10], "b": CYCLES + [10, 20]}
+LONG = hard_trains.pieces(650, 60.0)
 N_TOGETHER = 10
 
 
@@ -19,6 +20,16 @@ def in_turns(make_first, make_second):
 
 def at(make, rate):
     return lambda rng: make(rng, rate, 600)
+
+
+def drifting(rng):
+    shapes = (3 / np.linspace(0.7, 0.9, 6000) - 1) / 2
+    return np.cumsum(rng.gamma(shapes, 0.1 / shapes))
+
+
+def with_doublets(rng, rate, duration):
+    times = hard_trains.gamma(1)(rng, rate, duration)
+    return np.sort(np.r_[times, times[rng.random(len(times)) < 0.5] + 0.006])
 
 
 def tested(found):
@@ -45,6 +56,11 @@ def simulated(rng):
             HALVES,
         ),
         "Log-normal, slowed from 20 to 10 Hz": (in_turns(at(slowed, 20), at(slowed, 10)), HALVES),
+        "LV drifts from 0.7 to 0.9, over 5 turns": (drifting, {"a": LONG, "b": LONG + 60}),
+        "Doublets among single spikes, at 3 against 9 Hz": (
+            in_turns(at(with_doublets, 3), at(with_doublets, 9)),
+            HALVES,
+        ),
         "**Changed:** LV 1 to 0.9, at 10 Hz": (
             in_turns(at(gamma(1), 10), at(gamma(7 / 6), 10)),
             HALVES,

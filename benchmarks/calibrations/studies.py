@@ -19,7 +19,6 @@ def differences(tables, **options):
 
 
 def covers(found, truth):
-    found = found.dropna(subset="ci_low")
     return share((found["ci_low"] <= truth) & (truth <= found["ci_high"]))
 
 
@@ -28,9 +27,10 @@ def designs(rng):
         recorded, matched = differences(make(rng) for _ in range(N_DRAWS))
         changed = differences(make(rng, 0.15) for _ in range(N_DRAWS // 2))
         is_by_rate = make is hard_studies.lv_follows_the_rate
-        judged = changed[is_by_rate]
+        null, judged = (matched, changed[1]) if is_by_rate else (recorded, changed[0])
         alarms = fires(recorded["p_value"]), fires(matched["p_value"])
-        yield name, *alarms, covers(judged, 0.15), fires(judged["p_value"])
+        truth = np.repeat([0, 0.15], [len(null), len(judged)])
+        yield name, *alarms, covers(pd.concat([null, judged]), truth), fires(judged["p_value"])
 
 
 def real_tables():
@@ -60,7 +60,21 @@ def random_labels(rng):
         null = differences(relabelled(rng, table, labelled, 0) for _ in range(N_DRAWS))
         changed, _ = differences(relabelled(rng, table, labelled, 0.15) for _ in range(200))
         alarms = (fires(rows["p_value"]) for rows in null)
-        yield name, *alarms, covers(changed, 0.15), fires(changed["p_value"])
+        yield name, *alarms, covers(null[0], 0), fires(changed["p_value"])
+
+
+def rare_types(rng):
+    def draws(make, shares):
+        for _ in range(N_DRAWS // 2):
+            table = make(rng)
+            yield table.assign(rare=rng.random(len(table)) < np.take(shares, table["group"]))
+
+    for name in ("6 + 6 animals of 1 to 60 units", "4 animals of 1 to 3 units, against 8 of many"):
+        make = hard_studies.DESIGNS[name]
+        found = (
+            differences(draws(make, own), measure="rare")[0] for own in ([0.05] * 2, [0.05, 0.3])
+        )
+        yield name, *(fires(rows["p_value"]) for rows in found)
 
 
 def recordings_of_unlike_length(rng):
@@ -83,6 +97,11 @@ _COLUMNS = ["Fires as recorded", "Fires at matched rate", "Interval covers", "Po
 TABLES = [
     ("`compare` of two groups that are alike, but for their rates", ["Design", *_COLUMNS], designs),
     ("`compare` with random labels for real animals", ["Study", *_COLUMNS], random_labels),
+    (
+        "`compare` of the share of a rare type: the test fires",
+        ["Design", "5% in both", "5% against 30%"],
+        rare_types,
+    ),
     (
         "100 units of 10 s against 100 of 300 s, at 4 Hz: the test fires",
         ["True difference", "`group_distances`", "`compare`"],

@@ -125,6 +125,37 @@ def test_one_long_period_each_is_said_to_hide_drift(units):
     assert "drift in time cannot be told" in str(neo_lv.compare(found))
 
 
+def test_a_change_of_rate_does_not_hide_that_warning(rng):
+    slow, fast = (hard_trains.gamma(30)(rng, rate, 100) for rate in (5, 50))
+    found = neo_lv.changes(np.r_[slow, 100 + fast], {"before": [(0, 100)], "drug": [(100, 200)]})
+    assert "like length" in found.reasons[0, 0] and found.annotations["not_alternating"] == ["drug"]
+
+
+def test_a_drift_is_no_effect_of_the_condition_that_comes_second(rng):
+    def drifting():
+        shapes = (3 / np.linspace(0.7, 0.9, 12_000) - 1) / 2
+        return np.cumsum(rng.gamma(shapes, 0.1 / shapes))
+
+    first = hard_trains.pieces(1300, 120.0)
+    found = neo_lv.changes([drifting() for _ in range(30)], {"a": first, "b": first + 120})
+    population = neo_lv.compare(found).estimates
+    assert (population["estimate"] > 0.01).all() and (population["p_value"] > 0.05).all()
+
+
+@pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
+def test_the_terms_that_are_filled_in_count_in_the_error(rng):
+    """Each bout begins with regular firing. Three also have lone spikes, which make no pair."""
+    pieces = {
+        name: (bouts[:, :1] + np.arange(10)).reshape(-1, 1) + [0, 0.8]
+        for name, bouts in HALVES.items()
+    }
+    regular = np.arange(0.01, 200, 0.02) + rng.normal(0, 0.001, 10_000)
+    lone = HALVES["on"][:3, :1] + np.arange(1.4, 10)
+    times = np.sort(np.r_[regular[regular % 10 < 0.8], lone.ravel()])
+    found = neo_lv.changes(times, pieces).to_dataframe().iloc[0]
+    assert abs(found["difference"]) > 0.02 and found["p_value"] > 0.05
+
+
 def test_bad_conditions_are_refused(units):
     for conditions, options, message in [
         ({"a": [(0, 60)], "b": [(50, 99)]}, {}, "'a' and 'b' overlap, as at 50 s"),

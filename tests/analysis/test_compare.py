@@ -133,6 +133,49 @@ def test_true_and_false_compare_shares(rng):
     assert found.query("rate == 'as recorded'")["estimate"].tolist() == pytest.approx(shares)
 
 
+@pytest.mark.parametrize("n_animals", [1, 8])
+def test_a_small_group_without_a_rare_type_is_not_sure_to_have_none(n_animals):
+    is_large = np.arange(224) >= 24
+    table = pd.DataFrame({"group": is_large, "rare": is_large & (np.arange(224) % 19 == 0)})
+    table["subject"] = (np.arange(224) % 4 + 4 * is_large) % n_animals
+    assert stats.fisher_exact(pd.crosstab(table["group"], table["rare"])).pvalue > 0.3
+    found = neo_lv.compare(table, "group", measure="rare")
+    assert found.differences["p_value"][0] > 0.2 and found.estimates["ci_high"][0] > 0.07
+
+
+def test_a_share_of_windows_is_called_so(trains):
+    table = neo_lv.windows(trains, 5)
+    assert "The share of windows was" in str(neo_lv.compare(table, measure=table["lv"] > 1))
+
+
+def test_sessions_are_never_called_animals(rng):
+    table = hard_studies.one_animal(rng)
+    assert str(neo_lv.compare(table, "group", samples="session")) == str(
+        neo_lv.compare(table.drop(columns="subject"), "group")
+    )
+    two = hard_studies.two_monkeys(rng)
+    assert (
+        neo_lv.compare(two.assign(session=two["session"] % 1000), "subject").annotations[
+            "n_sessions"
+        ]
+        == 18
+    )
+
+
+def test_a_label_is_the_same_as_a_number_and_as_text(rng):
+    table = hard_studies.six_and_six(rng)
+    mixed = table["subject"].astype(object).mask(table.index % 2 == 0, table["subject"].astype(str))
+    assert row(table.assign(subject=mixed))["p_value"] == pytest.approx(row(table)["p_value"])
+
+
+def test_the_sentences_tell_of_units_left_out_and_of_a_reversal(rng):
+    table = hard_studies.lv_follows_the_rate(rng, 0.12)
+    table["lv"] -= 0.3 * np.log(table["firing_rate"])
+    table.loc[:2, "lv"] = np.nan
+    said = str(neo_lv.compare(table, "group"))
+    assert "left out 3 units" in said and "has the other sign" in said
+
+
 def test_a_group_that_cannot_be_tested_is_named_and_spares_the_others(rng):
     table = hard_studies.six_and_six(rng).astype({"group": str})
     extra = pd.DataFrame({"lv": [np.nan, 1], "group": ["silent", "lone"], "subject": 0})

@@ -55,15 +55,15 @@ def test_too_few_samples_give_a_reason(rng):
     assert test["p_value"] > 0 and test["reason"].endswith("2") and np.isnan(groups["ci_low"][2])
 
 
-def test_the_length_of_the_recordings_does_not_tell_a_population_from_itself(rng):
+@pytest.mark.parametrize("measure", ["lv", "lvr"])
+def test_the_length_of_the_recordings_does_not_tell_a_population_from_itself(measure, rng):
     seconds = np.repeat([10, 300], 150)
     p_values = []
     for _ in range(10):
         makers = map(hard_trains.gamma, (3 / rng.normal(0.8, 0.1, 300) - 1) / 2)
-        table = neo_lv.measure(
-            [make(rng, 4, own) for make, own in zip(makers, seconds, strict=True)]
-        )
-        p_values.append(neo_lv.group_distances(table, seconds, measure="lv").p_values.iloc[0, 1])
+        trains = [make(rng, 4, own) for make, own in zip(makers, seconds, strict=True)]
+        table = neo_lv.measure(trains, measures=measure)
+        p_values.append(neo_lv.group_distances(table, seconds, measure=measure).p_values.iloc[0, 1])
     assert np.sum(np.array(p_values) < 0.05) <= 2
 
 

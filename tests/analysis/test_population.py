@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import neo_lv
+from neo_lv._core.inference.sign_flips import ERROR_OF_METHOD
 
 AROUND = {"events": 2.0 * np.arange(1, 40), "window": (-1, 1), "bin_size": 0.5}
 BEFORE = (-1, 0)
@@ -33,10 +34,9 @@ def test_the_test_is_that_of_flipping_every_set_of_sessions(rng):
         return np.abs(stats.ttest_1samp(samples, 0).statistic)
 
     largest = np.array([t_of(means.T.dot(np.diag(s)).T).max() for s in product((1, -1), repeat=7)])
+    observed = np.abs(means.mean(axis=0)) / np.hypot(stats.sem(means), ERROR_OF_METHOD)
     np.testing.assert_allclose(found["mean"], means.mean(axis=0), atol=1e-12)
-    np.testing.assert_allclose(
-        found["p_value"], [np.mean(largest >= t - 1e-9) for t in t_of(means)]
-    )
+    np.testing.assert_allclose(found["p_value"], [np.mean(largest >= t - 1e-9) for t in observed])
     assert ((found["ci_low"] * found["ci_high"] > 0) == (found["p_value"] < 0.05)).all()
 
 

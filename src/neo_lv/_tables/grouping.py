@@ -21,6 +21,8 @@ def coded(labels: np.ndarray, what: str) -> tuple[Ints, list[Any]]:
 
     try:
         codes, found = pd.factorize(labels, sort=True)
+        if len(set(map(as_text, found))) < len(found):  # As 1 and "1", after a trip through a CSV.
+            codes, found = pd.factorize(one_column([labels]), sort=True)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must give each row one label, not a list ({error}).") from error
     names = [_plain_label(name) for name in found]

@@ -205,7 +205,8 @@ class ResultTable:
 
     @cached_property
     def _ids_repeat(self) -> bool:
-        return len(set(self.ids)) < len(self)
+        is_unique = getattr(self.ids, "is_unique", None)  # pandas knows without a set of all.
+        return len(set(self.ids)) < len(self) if is_unique is None else not is_unique
 
     @property
     def _has_conditions(self) -> bool:

@@ -155,7 +155,7 @@ def _step(
             [own.recorded for own in found], shape, core.error_of_filling(filled_in)
         )
         reasons = np.array([own.reason for own in found], object).reshape(shape)
-        drifting = np.reshape([own.may_be_drift for own in found], shape).any(axis=0)
+        may_be_drift = np.reshape([own.may_be_drift for own in found], shape)
         return Changes(
             conditions=tuple(names[1:]),
             values=values,
@@ -167,11 +167,9 @@ def _step(
                 recording,
                 measure=measure,
                 baseline=names[0],
-                not_alternating=[
-                    x for x, drifts in zip(names[1:], drifting, strict=True) if drifts
-                ],
+                not_alternating=[x for k, x in enumerate(names[1:]) if may_be_drift[:, k].any()],
             ),
-            _recorded=recorded._replace(differences=recorded.differences + filled_in),
+            _recorded=recorded,
             _matched=_differences([own.matched for own in found], shape, core.ERROR_OF_CLASSES),
         )
 
@@ -186,9 +184,12 @@ def _change(trains: dict[Any, Train], measure: str, R: float) -> _Change:
         if n_pairs < FEWEST_PAIRS:
             has = f"it has {n_pairs} pairs of intervals in {name!r}"
             return _Change(reason=f"{has}, and needs {FEWEST_PAIRS}")
-    blocks = blocks_of(list(trains.values()))
-    table = core.tabulated(list(trains.values()), blocks.firsts, measure, R)
-    recorded, matched = core.as_recorded(table, blocks.places), core.matched(table, blocks.places)
+    pair = list(trains.values())
+    blocks = blocks_of(pair)
+    table = core.tabulated(pair, blocks.firsts, measure, R)
+    of_all = core.with_cut_spikes(table, pair, blocks.firsts) if measure == "lv" else table
+    recorded = core.as_recorded(of_all, blocks.places)
+    matched = core.matched(table, blocks.places)
     reason = "" if blocks.alternate else _NOT_ALTERNATING
     if table[0, ..., 1:-1].sum(axis=(1, 2)).min() < FEWEST_PAIRS / 2:
         matched = Jackknifed()

@@ -20,6 +20,7 @@ from neo_lv._analysis.groups.group_fits import (
     fit_groups,
 )
 from neo_lv._analysis.groups.study import EACH_ANIMAL, UNITS, SharedNoise, Study
+from neo_lv._core.arrays import Floats
 from neo_lv._core.inference.estimates import holm
 from neo_lv._errors import InputError, listing
 from neo_lv._plumbing import limits
@@ -104,9 +105,10 @@ def compare(
     recorded = [q.study.usable() for q in questions if q.rate == AS_RECORDED]
     widest = max(recorded, key=lambda study: len(study.values))
     if not len(widest.values):
-        raise InputError(
-            f"No unit has both a group and a value of {label}. The groups are {listing(groups, 6)}."
-        )
+        why = f"The groups are {listing(groups, 6)}."
+        if isinstance(table, Changes) and table.reasons.size and table.reasons.flat[0]:
+            why = f"Of the first, {table.reasons.flat[0]}."
+        raise InputError(f"No unit has both a group and a value of {label}. {why}")
 
     design = widest.design()
     estimates: list[tuple] = []
@@ -128,6 +130,7 @@ def compare(
         "samples": design,
         "samples_within": designs_within,
         "n_units": len(widest.values),
+        "n_left_out": len(questions[0].study.values) - len(widest.values),
         "n_animals": widest.animals.n_used,
         "n_sessions": len(set(zip(widest.animals.codes, widest.sessions.codes, strict=True))),
         "neo_lv_version": __version__,
@@ -135,7 +138,7 @@ def compare(
     if isinstance(table, Changes):
         annotations |= {key: table.annotations[key] for key in ("baseline", "not_alternating")}
     return Comparison(
-        estimates=_estimates_table(estimates, is_change, _is_share(widest) and not is_change),
+        estimates=_estimates_table(estimates, is_change, widest.is_share and not is_change),
         differences=_differences_table(differences, _DIFFERENCES, is_change),
         within_samples=_differences_table(within, ["sample", *_DIFFERENCES], is_change),
         annotations=annotations,
@@ -159,15 +162,25 @@ def _of_table(
     values, label = (
         _default_measure(units) if measure is None else units.measure(measure, is_compared=True)
     )
-    study = Study.of(units, values, by, samples, sessions)
-    if _is_share(study.usable()):
-        label = "the share of units" + (f" with {label}" if isinstance(measure, str) else "")
+    study = _study(units, values, by, samples, sessions)
+    if study.is_share or np.asarray(measure).dtype.kind == "b":
+        noun = ResultTable.of(table).kind.noun if not study.is_share else "unit"
+        label = f"the share of {noun}s" + (f" with {label}" if isinstance(measure, str) else "")
     rates = units.optional("firing_rate")
     failure = "" if "firing_rate" in units else NO_RATE
-    if np.array_equal(rates, values, equal_nan=True):
+    if not failure and not (rates > 0).any():
+        failure = "no unit has a firing_rate"
+    elif np.array_equal(rates, values, equal_nan=True):
         rates, failure = np.full(len(units), np.nan), "the measure is the rate itself"
     matched = _Question(None, MATCHED, study.at_matched_rate(rates), failure)
     return label or "the measure", [_Question(None, AS_RECORDED, study), matched]
+
+
+def _study(units: ResultTable, values: Floats, by: Any, samples: Any, sessions: Any) -> Study:
+    study = Study.of(units, values, by, samples, sessions)
+    name = getattr(samples, "name", samples)
+    are_sessions = isinstance(name, str) and name in ("session", "file")
+    return study.with_sessions_as_samples() if are_sessions else study
 
 
 def _default_measure(units: ResultTable) -> Measured:
@@ -185,7 +198,7 @@ def _of_changes(
     if measure is not None and not (isinstance(measure, str) and measure == own):
         raise InputError(f"These are changes of {own}. For another, give measure= to changes.")
     units = ResultTable.of(found.units)
-    study = Study.of(units, np.zeros(len(units)), by, samples, sessions)
+    study = _study(units, np.zeros(len(units)), by, samples, sessions)
     questions = []
     for k, condition in enumerate(found.conditions):
         for rate, kind in ((AS_RECORDED, found._recorded), (MATCHED, found._matched)):
@@ -193,10 +206,6 @@ def _of_changes(
             own_study = replace(study, values=study.values + kind.differences[:, k], noise=noise)
             questions.append(_Question(condition, rate, own_study))
     return label_of(own), questions
-
-
-def _is_share(study: Study) -> bool:
-    return len(study.values) > 0 and bool(np.isin(study.values, (0, 1)).all())
 
 
 def _estimates(question: _Question, fit: GroupFit | FitInEachAnimal) -> Iterator[tuple]:

@@ -183,7 +183,7 @@ def group_distances(
     for (i, first), (j, second) in combinations(enumerate(groups), 2):
         pair = [values[groups[first]], values[groups[second]]]
         a, b = samples[first], samples[second]
-        if "n_pairs" in units and "lv_se" in units and differ_in_noise(a, b):
+        if "n_pairs" in units and differ_in_noise(a, b):
             equalled = [as_short_as(a, b, random), as_short_as(b, a, random)]
             n_before, n_after = (sum(map(len, own)) for own in (pair, equalled))
             if measure in _BIN_WIDTHS and all(map(len, equalled)):
@@ -217,8 +217,12 @@ def group_distances(
 
 def _sample(units: ResultTable, values: Floats, rows: Ints) -> Sample:
     """Any measure is taken to be as uncertain, for its size, as LV is."""
-    errors = values * ratio(units.optional("lv_se"), units.optional("lv", values))
-    return Sample(values[rows], errors[rows], np.nan_to_num(units.optional("n_pairs")[rows]))
+    n_pairs = np.nan_to_num(units.optional("n_pairs"))
+    if "lv_se" in units:
+        errors = values * ratio(units.optional("lv_se"), units.optional("lv", values))
+    else:  # This line is within 4% of the error of a gamma train's LV.
+        errors = values * ratio(1.72 - 0.6 * values.clip(0, 2), np.sqrt(n_pairs))
+    return Sample(values[rows], errors[rows], n_pairs[rows])
 
 
 def _histograms(pair: list[Floats], width: float) -> tuple[Ints, Ints]:

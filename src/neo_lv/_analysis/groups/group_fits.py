@@ -10,7 +10,7 @@ from scipy import linalg
 from neo_lv._analysis.groups.study import EACH_ANIMAL, UNITS, Study
 from neo_lv._core.arrays import Floats
 from neo_lv._core.inference import changes, mixed_model, rate_matching
-from neo_lv._core.inference.estimates import Estimate
+from neo_lv._core.inference.estimates import Estimate, no_surer_than_counts
 from neo_lv._core.inference.robust_errors import AcrossSamples, AcrossUnits
 from neo_lv._errors import counted, listing
 
@@ -65,7 +65,8 @@ class GroupFit:
     def joint_test(self) -> tuple[float, float, float]:
         """F, its denominator's degrees of freedom and p, for all tested groups being alike."""
         n = len(self._tested)
-        if self._failure or self.design == UNITS or not 1 < n <= _MOST_GROUPS_TESTED_JOINTLY:
+        is_testable = not (self._failure or self.design == UNITS or self._study.is_share)
+        if not is_testable or not 1 < n <= _MOST_GROUPS_TESTED_JOINTLY:
             return np.nan, np.nan, np.nan
         assert isinstance(self._errors, AcrossSamples)
         contrasts = np.zeros((n - 1, len(self._errors.coefficients)))
@@ -102,6 +103,9 @@ class GroupFit:
         found = self._errors.estimate(contrast)
         if self._fitted.noise is not None:
             found = self._with_shared_noise(found, contrast)
+        elif self._study.is_share:
+            n_true, n = np.bincount(self._groups, self._fitted.values), np.bincount(self._groups)
+            found = no_surer_than_counts(found, contrast[: len(n)], n_true, n)
         reason = "" if found.has_error else f"the {self.design} do not vary"
         return Finding(found.value, *found.interval, found.df, found.p_value, reason)
 

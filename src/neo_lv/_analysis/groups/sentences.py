@@ -60,7 +60,13 @@ class _Writer:
             how = "with units and blocks of time as the samples"
         else:
             how = "with units as the samples (Welch's interval)"
-        return f"We analysed {self.measure} in {counts}, {how}. Brackets hold 95% intervals."
+        left_out = ""
+        if a["n_left_out"]:
+            lacking = "a value" if a["by"] is None else "a value or a label"
+            left_out = f" We left out {counted(a['n_left_out'], 'unit')} without {lacking}."
+        return (
+            f"We analysed {self.measure} in {counts}, {how}.{left_out} Brackets hold 95% intervals."
+        )
 
     def estimates(self) -> Iterator[str]:
         rows = self.found.estimates.query("rate == @AS_RECORDED and estimate == estimate")
@@ -118,9 +124,11 @@ class _Writer:
     def limits(self) -> Iterator[str]:
         samples = self.a["samples"]
         if samples == EACH_ANIMAL:
+            has_sessions = set(self.a["samples_within"].values()) == {SESSIONS}
+            scope = "these two animals" if has_sessions else "these recordings of two animals"
             yield (
                 "Each interval spans those of both animals, and each p is the larger of the two. "
-                "This holds for these two animals, and says nothing of others."
+                f"This holds for {scope}, and says nothing of others."
             )
         elif samples == SESSIONS:
             yield "This holds for the animals that were recorded, and says nothing of others."
@@ -152,8 +160,12 @@ class _Writer:
         text = f"The {noun} at matched rate was {_numbers(matched, n_tests)}"
         if matched.reason:
             return f"{text}, but {matched.reason}."
-        if _is_shown(row) and _is_shown(matched) and row.value * matched.value > 0:
+        if _holds_at_matched_rate(row, matched) and self.is_change:
+            return f"{text}, so it also holds between intervals of like length."
+        if _holds_at_matched_rate(row, matched):
             return f"{text}, so firing rate alone does not explain it."
+        if _is_shown(row) and _is_shown(matched) and not self.is_change:
+            return f"{text}, which has the other sign."
         if _is_shown(row):
             return f"{text}, so a {noun} beyond that of firing rate was not shown."
         if _is_shown(matched) and self.is_change:
@@ -161,7 +173,9 @@ class _Writer:
         return f"{text}."
 
     def _both(self, row: Any) -> str:
-        return " in both animals" if self.a["samples"] == EACH_ANIMAL else ""
+        if self.a["samples"] != EACH_ANIMAL:
+            return ""
+        return " in both animals" if _is_shown(row) else " in a way that both animals share"
 
     def _in_each_animal(self, row: Any, first: Any, second: Any) -> str:
         rows = self.found.within_samples
@@ -193,7 +207,7 @@ def _rest(pairs: list[tuple[Any, Any]], noun: str) -> Iterator[str]:
         return
     n_tested = sum(not np.isnan(row.p_value) for row, _ in pairs)
     shown = [(row, matched) for row, matched in pairs if _is_shown(row)]
-    n_beyond = sum(_is_shown(matched) and row.value * matched.value > 0 for row, matched in shown)
+    n_beyond = sum(_holds_at_matched_rate(*pair) for pair in shown)
     yield (
         f"Of {len(pairs):,} {noun}, {n_tested:,} could be tested. Allowing for their number, "
         f"{len(shown):,} gave p < {LEVEL} as recorded, and {n_beyond:,} of those "
@@ -203,6 +217,11 @@ def _rest(pairs: list[tuple[Any, Any]], noun: str) -> Iterator[str]:
 
 def _is_shown(row: Any) -> bool:
     return bool(row.p_adjusted < LEVEL)
+
+
+def _holds_at_matched_rate(row: Any, matched: Any) -> bool:
+    has_one_sign = row.value * matched.value > 0
+    return _is_shown(row) and _is_shown(matched) and has_one_sign and not matched.reason
 
 
 def _numbers(row: Any, n_tests: int) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,8 +63,10 @@ class Study:
             )
             values = np.where(is_nameless, np.nan, values)
         named = _labels(units, _or_column(units, sessions, "session", by), "sessions")
-        # Units that name no session are taken for one more.
-        return cls(values, groups, animals, named._replace(codes=named.codes - NO_LABEL))
+        codes = named.codes - NO_LABEL  # Units that name no session are taken for one more.
+        if isinstance(by, str) and by == "subject":  # Each animal may have its own "day 1".
+            codes = codes * len(groups.names) + np.maximum(groups.codes, 0)
+        return cls(values, groups, animals, named._replace(codes=codes))
 
     def only(self, rows: Bools) -> Study:
         return Study(
@@ -82,6 +85,17 @@ class Study:
         log_rates = np.log(np.where((rates > 0) & np.isfinite(rates), rates, np.nan))
         values = np.where(np.isnan(log_rates), np.nan, self.values)
         return replace(self, values=values, log_rates=log_rates)
+
+    @cached_property
+    def is_share(self) -> bool:
+        """Whether the values are true and false."""
+        known = self.values[~np.isnan(self.values)]
+        return len(known) > 0 and bool(np.isin(known, (0, 1)).all())
+
+    def with_sessions_as_samples(self) -> Study:
+        """For `samples` that name the sessions, which must not pass for animals."""
+        nobody = Labels(np.full(len(self.values), NO_LABEL), [])
+        return replace(self, animals=nobody, sessions=self.animals)
 
     def design(self) -> str:
         """The widest samples of which there are enough."""

@@ -12,6 +12,7 @@ import numpy as np
 from neo_lv._core.arrays import Floats, Ints, ratio
 from neo_lv._core.inference.estimates import Estimate
 from neo_lv._core.inference.time_blocks import MOST_BLOCKS
+from neo_lv._core.measures import uncut
 from neo_lv._core.trains.cleaning import Train
 from neo_lv._plumbing.compiled import kernel
 
@@ -51,6 +52,17 @@ def tabulated(trains: list[Train], firsts: list[Ints], measure: str, R: float) -
 
 def as_recorded(table: Floats, places: Floats) -> Jackknifed:
     return _jackknifed(table.sum(axis=-1, keepdims=True), places)
+
+
+def with_cut_spikes(table: Floats, trains: list[Train], firsts: list[Ints]) -> Floats:
+    """With one more class, for the terms that ``lv_uncut`` fills in. They too vary by chance."""
+    added = np.zeros((*table.shape[:-1], 1))
+    for condition, (train, own_firsts) in enumerate(zip(trains, firsts, strict=True)):
+        spikes, terms = uncut.cut_spikes(train)
+        blocks = np.maximum(own_firsts.searchsorted(spikes, "right") - 1, 0)
+        added[0, condition, :, 0] = np.bincount(blocks, minlength=MOST_BLOCKS)
+        added[1, condition, :, 0] = np.bincount(blocks, terms, MOST_BLOCKS)
+    return np.concatenate([table, added], axis=-1)
 
 
 def matched(table: Floats, places: Floats) -> Jackknifed:

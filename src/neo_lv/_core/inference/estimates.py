@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from neo_lv._core.arrays import Floats
+from neo_lv._core.arrays import Floats, Ints
 
 LEVEL = 0.05
 _ROUNDING = 1e-9  # An error this small says that the samples do not vary, not that they are sure.
@@ -42,3 +42,12 @@ def holm(p_values: Floats) -> Floats:
     adjusted = np.full(len(p_values), np.nan)
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)
+
+
+def no_surer_than_counts(found: Estimate, weights: Floats, n_true: np.ndarray, n: Ints) -> Estimate:
+    """For a contrast of groups' shares. A group without a true unit shows no spread, yet is not
+    known to have none. So the error is at least Agresti and Caffo's, for independent units."""
+    shares = (n_true + 1) / (n + 2)
+    least = np.sqrt((weights**2 * shares * (1 - shares) / (n + 2)).sum())
+    df = found.df if found.df > 0 else n[weights != 0].min() - 1
+    return Estimate(found.value, max(found.error, least), df)

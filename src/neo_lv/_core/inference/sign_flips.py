@@ -11,6 +11,8 @@ import numpy as np
 from neo_lv._core.arrays import Floats, generator, ratio
 
 FEWEST_SAMPLES = 6  # With fewer, no flip is rare enough to reach 5%.
+# A step of rate bends a rescaled course by about this much, alike in all samples.
+ERROR_OF_METHOD = 0.003
 _MOST_FLIPS = 2048
 _FLIPS_AT_ONCE = 128
 
@@ -51,7 +53,7 @@ def flipped(samples: Floats, confidence_level: float) -> Band:
         )
     by_chance = np.sort(np.concatenate(largest))
 
-    error = np.where(is_tested, errors(mean), np.nan)
+    error = np.where(is_tested, np.hypot(errors(mean), ERROR_OF_METHOD), np.nan)
     n_smaller = by_chance.searchsorted(np.abs(mean) / error * (1 - 1e-9))
     p_values = np.where(is_tested, 1 - n_smaller / len(by_chance), np.nan)
     reach = error * by_chance[-1 - int((1 - confidence_level) * len(by_chance))]

@@ -81,29 +81,51 @@ def best_lv(lv: Floats, lv_se: Floats, lv_uncut: Floats) -> tuple[Floats, Floats
 
 def shift(train: "Train") -> float:
     """What to add to LV."""
-    is_in_pieces = len(train.bounds) > 2 and len(train.observed) > 1
-    if not is_in_pieces or 2 * len(train.bounds) < NEGLIGIBLE_SHARE * len(train.times):
+    sides = _sides_if_cut(train)
+    if sides is None:
         return 0.0
-    sides = _sides_of(train)
-    is_pair, is_cut = sides.is_pair, sides.is_cut
-    n_pairs, n_cut = is_pair.sum(), is_cut.sum()
-    if not n_pairs or not n_cut:
-        return 0.0
+    is_pair = sides.is_pair
     lv = lv_term(sides.a[is_pair], sides.b[is_pair]).mean()
-    filled = filled_terms(sides, is_cut, lv_term)
-    return float((filled - n_cut * lv) / (n_pairs + n_cut))
+    filled = filled_terms(sides, sides.is_cut, lv_term)
+    return float((filled - lv).sum() / (is_pair.sum() + len(filled)))
+
+
+def cut_spikes(train: "Train") -> tuple[Ints, Floats]:
+    """The spikes whose terms ``lv_uncut`` fills in, and those terms."""
+    sides = _sides_if_cut(train)
+    if sides is None:
+        return np.empty(0, np.int64), np.empty(0)
+    return np.flatnonzero(sides.is_cut), filled_terms(sides, sides.is_cut, lv_term)
 
 
 def lv_term(a: Floats, b: Floats) -> Floats:
     return 3 * ((a - b) / (a + b)) ** 2
 
 
-def filled_terms(sides: Sides, chosen: Bools, term: Callable[[Floats, Floats], Floats]) -> float:
-    """The sum of the terms to expect of the `chosen` cut spikes. All spikes are learnt from."""
+def filled_terms(sides: Sides, chosen: Bools, term: Callable[[Floats, Floats], Floats]) -> Floats:
+    """The term to expect of each of the `chosen` cut spikes. All spikes are learnt from."""
     classes = _length_classes(sides)
     joint = _pair_table(sides, classes)
-    filled = _filled_in(_cut_pairs(sides, chosen, classes), joint)
-    return float((filled * term(classes.lengths[:, None], classes.lengths)).sum())
+    weighted = joint * term(classes.lengths[:, None], classes.lengths)
+    longer = _longer(len(joint))
+    cells = tuple(np.searchsorted(classes.edges, side[chosen]) for side in (sides.a, sides.b))
+    if_a_cut = (longer @ weighted) / (longer @ joint)
+    if_b_cut = (weighted @ longer.T) / (joint @ longer.T)
+    if_both_cut = (longer @ weighted @ longer.T) / (longer @ joint @ longer.T)
+    return np.select(
+        [sides.is_whole_b[chosen], sides.is_whole_a[chosen]],
+        [if_a_cut[cells], if_b_cut[cells]],
+        if_both_cut[cells],
+    )
+
+
+def _sides_if_cut(train: "Train") -> Sides | None:
+    """None if there is nothing to fill in, or nothing to learn it from."""
+    is_in_pieces = len(train.bounds) > 2 and len(train.observed) > 1
+    if not is_in_pieces or 2 * len(train.bounds) < NEGLIGIBLE_SHARE * len(train.times):
+        return None
+    sides = _sides_of(train)
+    return sides if sides.is_pair.any() and sides.is_cut.any() else None
 
 
 def _sides_of(train: "Train") -> Sides:
@@ -204,7 +226,7 @@ def _pair_table(sides: Sides, classes: _Classes) -> Floats:
     Neighbours start out as independent, and expectation-maximization learns how far they are not.
     """
     whole = _tally(sides, sides.is_pair, classes)
-    cut = _cut_pairs(sides, sides.is_cut, classes)
+    cut = _cut_pairs(sides, classes)
     # Worth one pair for each class. It stays in, so that no combination is ever ruled out.
     independent = len(classes.shares) * (np.outer(classes.shares, classes.shares) + 1e-15)
     joint = independent
@@ -213,7 +235,8 @@ def _pair_table(sides: Sides, classes: _Classes) -> Floats:
     return joint
 
 
-def _cut_pairs(sides: Sides, chosen: Bools, classes: _Classes) -> _CutPairs:
+def _cut_pairs(sides: Sides, classes: _Classes) -> _CutPairs:
+    chosen = sides.is_cut
     return _CutPairs(
         a_cut=_tally(sides, chosen & sides.is_whole_b, classes),
         b_cut=_tally(sides, chosen & sides.is_whole_a, classes),

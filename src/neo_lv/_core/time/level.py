@@ -70,7 +70,7 @@ def uncut_level(aligned: Aligned, measure: str, clock: Clock) -> float:
         return np.nan
     term = _TERMS[measure]
     whole = term(spikes.a[is_pair], spikes.b[is_pair]).sum()
-    filled = uncut.filled_terms(sides, is_cut, term)
+    filled = uncut.filled_terms(sides, is_cut, term).sum()
     return float((whole + filled) / (is_pair.sum() + is_cut.sum()))
 
 
