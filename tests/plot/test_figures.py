@@ -2,18 +2,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from figures import assert_legend_is_clear, legend_texts, ticks
 from matplotlib.colors import to_hex
 
 import neo_lv
 from neo_lv import plot
 
 EVENTS = {"events": "trials/cue_time", "window": (-0.2, 0.4)}
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="module")
@@ -103,24 +98,14 @@ def test_labels_stay_text_and_nothing_is_no_error(rows):
     ax = plot.lv_by_group(rows, [r"$\broken{$", "a\x1b[2J"] * 30)
     ax.figure.canvas.draw()
     assert [label.get_text() for label in ax.get_yticklabels()] == [
-        r"\$\broken{\$ (30)",
-        r"a\x1b[2J (30)",
+        r"\$\broken{\$" "\n30 units",
+        r"a\x1b[2J" "\n30 units",
     ]
     empty = neo_lv.classify(neo_lv.measure([[1.0]]))
     for ax in (plot.lv_histogram(empty), plot.cv_against_lv(empty), plot.rasters([[1.0]], empty)):
         ax.figure.canvas.draw()
         assert not ax.patches and not ax.collections
-
-
-def legend_texts(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
-
-
-def assert_legend_is_clear(figure):
-    figure.canvas.draw()
-    (box,) = [ax.get_legend().get_window_extent() for ax in figure.axes if ax.get_legend()]
-    assert figure.bbox.contains(box.x0, box.y0) and figure.bbox.contains(box.x1, box.y1)
-    assert not any(box.overlaps(ax.bbox) for ax in figure.axes)
+        assert any(text.get_text().endswith(".") for text in ax.texts)
 
 
 RESULTS = {
@@ -148,7 +133,10 @@ def test_no_legend_covers_data_or_leaves_the_figure(name, example, rows):
 def test_colour_tells_the_group_and_style_or_panel_the_condition(example):
     found = neo_lv.responses(example, **EVENTS, conditions=np.arange(80) % 7)
     ax = found.plot()
-    assert legend_texts(ax) == [*list(plot.COLORS)[:3], *"0123456"]
+    assert legend_texts(ax) == [
+        *(f"{name} (20 units)" for name in list(plot.COLORS)[:3]),
+        *"0123456",
+    ]
     assert len({(line.get_color(), str(line._dash_pattern)) for line in ax.lines[:21]}) == 21
     figure, panels = plt.subplots(2, 4, figsize=(10, 5), sharey=True, layout="constrained")
     assert found.plot(ax=panels) is panels
@@ -163,10 +151,10 @@ def test_colour_tells_the_group_and_style_or_panel_the_condition(example):
 def test_groups_get_different_labels_in_every_figure(example, rows):
     names = [f"{'x' * 40}; probe: {probe}; {'y' * 40}" for probe in "AB"]
     course = neo_lv.time_resolved(example, **EVENTS, bin_size=0.2)
-    counted = ["probe: A (30)", "probe: B (30)"]
+    counted = ["probe: A (30 units)", "probe: B (30 units)"]
     assert legend_texts(plot.histogram(rows, by=names * 30)) == counted
     assert legend_texts(plot.population(course, by=names * 30)) == counted
-    assert [t.get_text() for t in plot.lv_by_group(rows, names * 30).get_yticklabels()] == counted
+    assert ticks(plot.lv_by_group(rows, names * 30)) == ["probe: A 30 units", "probe: B 30 units"]
     responses = neo_lv.responses(example, **EVENTS, conditions=names * 40).plot()
     assert legend_texts(responses)[3:] == ["probe: A", "probe: B"]
     stimuli = neo_lv.stimulus_responses(example, names * 40, baseline=(-0.8, -0.2), **EVENTS)
@@ -201,7 +189,7 @@ def test_bins_suit_the_data_and_lose_no_unit(values):
 def test_a_histogram_by_group_shows_shares_and_keeps_units_without_a_label():
     table = pd.DataFrame({"lv": [1.0, 1, 1, 2, np.nan], "area": ["a", "a", "a", None, "b"]})
     ax = plot.histogram(table, by="area")
-    assert legend_texts(ax) == ["a (3)", "b (0)", "no label (1)"]
+    assert legend_texts(ax) == ["a (3 units)", "b (0 units)", "no label (1 unit)"]
     assert [outline.get_data().values.max() for outline in ax.patches] == [100, 0, 100]
 
 
@@ -220,17 +208,17 @@ def test_a_scatter_takes_columns_conditions_and_values(trains, rows):
 def test_the_population_course_is_each_group_s_mean(example):
     course = neo_lv.time_resolved(example, **EVENTS, bin_size=0.2)
     ax = plot.population(course, by=[None] * 20 + ["a"] * 40)
-    assert legend_texts(ax) == ["a (40)", "no label (20)"]
+    assert legend_texts(ax) == ["a (40 units)", "no label (20 units)"]
     assert np.allclose(ax.lines[1].get_ydata(), np.nanmean(course.values[:20], axis=0))
-    assert legend_texts(plot.population(course)) == ["all (60)"]
+    assert legend_texts(plot.population(course)) == ["60 units"]
 
 
 def test_the_population_course_of_a_filtered_table_has_only_its_units(example):
     course = neo_lv.time_resolved(example, **EVENTS, bin_size=0.2)
     labels = pd.Series(["a"] * 30 + ["b"] * 20 + [None] * 10, pd.Index(range(60), name="id"))
     for kept, groups in (
-        (labels[10:50], {"a (20)": slice(10, 30), "b (20)": slice(30, 50)}),
-        (labels[40:], {"b (10)": slice(40, 50), "no label (10)": slice(50, 60)}),
+        (labels[10:50], {"a (20 units)": slice(10, 30), "b (20 units)": slice(30, 50)}),
+        (labels[40:], {"b (10 units)": slice(40, 50), "no label (10 units)": slice(50, 60)}),
     ):
         ax = plot.population(course, by=kept)
         assert legend_texts(ax) == list(groups)
@@ -280,10 +268,12 @@ def test_the_map_and_the_estimates_show_the_results(rng):
     areas = np.repeat(["M1", "PMd", "$TE$"], 200)
     found = neo_lv.group_distances(table, areas, measure="lv")
     ax = found.plot()
-    np.testing.assert_allclose([c.get_offsets()[0] for c in ax.collections], found.coordinates)
-    assert sorted(text.get_text() for text in ax.texts) == ["1", "2, 3"]
+    np.testing.assert_allclose(ax.collections[0].get_offsets(), found.coordinates)
+    named = {text.get_text().replace("\\", ""): tuple(text.xy) for text in ax.texts}
+    assert named == {name: tuple(xy) for name, xy in found.coordinates.iterrows()}
     tests = neo_lv.compare_groups(table, areas, samples=np.arange(600) % 5)
     ax = plot.group_estimates(tests)
     np.testing.assert_allclose(ax.lines[0].get_xdata().astype(float), [1.4, 0.6, 0.6], atol=0.05)
+    assert ticks(ax)[1] == "M1 5 samples"
     with pytest.raises(ValueError, match="samples="):
         plot.group_estimates(neo_lv.compare_groups(table, areas))

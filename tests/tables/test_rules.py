@@ -110,10 +110,13 @@ def test_rates_go_by_the_index_of_their_times():
 def test_units_that_were_filtered_from_the_groups_are_in_none(units):
     rows = neo_lv.measure(units).assign(area=list("ABABABAB"))
     by = rows.loc[4:, "area"]
-    assert plot.histogram(rows, by=by).get_legend_handles_labels()[1] == ["A (2)", "B (2)"]
+    assert plot.histogram(rows, by=by).get_legend_handles_labels()[1] == [
+        "A (2 units)",
+        "B (2 units)",
+    ]
     assert [t.get_text() for t in plot.lv_by_group(rows, by).get_yticklabels()] == [
-        "A (2)",
-        "B (2)",
+        "A\n2 units",
+        "B\n2 units",
     ]
 
 

@@ -14,19 +14,22 @@ from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
     GREY,
     INK,
+    NO_VALUE,
     axes,
     group_colors,
     labels,
-    literal,
     measure_label,
     note,
     two_panels,
+    with_size,
+    wrapped,
 )
 
 if TYPE_CHECKING:
     from neo_lv import Changes
 
 _MOST_LINES = 600
+_MEANS = {"marker": "o", "mec": INK, "lw": 1.4, "ms": 5, "zorder": 3}
 
 
 def changes(found: Changes, condition: Any, by: Any, ax: Any) -> Any:
@@ -38,8 +41,8 @@ def changes(found: Changes, condition: Any, by: Any, ax: Any) -> Any:
     ax, left, right = two_panels(ax, (9, 3.8), widths=(2, 3))
     name = found.annotations["measure"]
     measure = measure_label("lv_uncut" if name == "lv" else name)
-    states = [literal(own, 16) for own in (found.annotations["baseline"], found.conditions[k])]
-    axes(left, "", measure).set_xticks([0, 1], states)
+    states = list(labels([found.annotations["baseline"], found.conditions[k]], 20).values())
+    axes(left, "", measure).set_xticks([0, 1], [wrapped(state, 12) for state in states])
     left.set_xlim(-0.25, 1.25)
 
     pairs = found.values[:, [0, k + 1]]
@@ -49,51 +52,46 @@ def changes(found: Changes, condition: Any, by: Any, ax: Any) -> Any:
     units = ResultTable.of(found.units)
     groups = units.groups(by)
     names = labels(groups)
+    animals = units["subject"] if "subject" in units else np.zeros(len(units))
+    n_known, n_animals = max(is_known.sum(), 1), pd.Series(animals[is_known]).nunique()
+    if n_animals < 2:
+        animals = np.zeros(len(units))
     for group, color in group_colors(groups).items():
         rows = groups[group][is_known[groups[group]]]
-        label = (
-            counted(len(rows), "unit")
-            if by is None
-            else f"{names[group]}: {counted(len(rows), 'unit')}"
-        )
-        opacity = float(np.clip(25 / max(is_known.sum(), 1), 0.12, 0.7))
-        some = rows[:: is_known.sum() // _MOST_LINES + 1]
+        some = rows[:: n_known // _MOST_LINES + 1]
+        opacity = float(np.clip(25 / n_known, 0.12, 0.5))
         left.plot([0, 1], pairs[some].T, color=color, lw=0.6, alpha=opacity)
+        label = counted(len(rows), "unit") if by is None else with_size(names[group], len(rows))
         left.plot([], [], color=color, label=label)
+        means = pd.DataFrame(pairs[rows]).groupby(animals[rows], sort=False).mean()
+        left.plot([0, 1], means.to_numpy().T, color=color, **_MEANS)
         if right is not None:
-            size = float(np.clip(4000 / max(is_known.sum(), 1), 2, 16))
+            size = float(np.clip(4000 / n_known, 2, 20))
             right.scatter(gains[rows], np.diff(pairs[rows]), size, color, lw=0, alpha=0.7)
-        _draw_animals(
-            left, pairs[rows], units["subject"][rows] if "subject" in units else None, color
-        )
 
     if right is not None:
         _frame_rates(right, measure, states, gains[is_known])
-    if not is_known.any():
+    if is_known.any():
+        label = "mean of one animal" if n_animals > 1 else "mean"
+        left.plot([], [], color=GREY, label=label, **_MEANS)
+    else:
         note(left, f"No unit has a change: {next(iter(found.reasons[:, k]), 'there are none')}")
+        if right is not None:
+            note(right, NO_VALUE)
     legend(*filter(None, [left, right]))
     return ax
 
 
-def _draw_animals(ax: Any, pairs: np.ndarray, animals: np.ndarray | None, color: Any) -> None:
-    if not len(pairs):
-        return
-    is_named = animals is not None and len(set(animals)) > 1
-    means = pd.DataFrame(pairs).groupby(animals if is_named else np.zeros(len(pairs))).mean()
-    style = {"color": color, "mec": INK, "lw": 1.4, "ms": 5, "zorder": 3}
-    ax.plot([0, 1], means.to_numpy().T, "o-", **style)
-    ax.plot(
-        [], [], "o-", label="mean of one animal" if is_named else "mean", **style | {"color": GREY}
-    )
-
-
 def _frame_rates(ax: Any, measure: str, states: list[str], gains: np.ndarray) -> None:
-    from matplotlib.ticker import FormatStrFormatter
-
-    axes(ax, f"Rate in {states[1]} over rate in {states[0]}", f"Change of {measure}")
-    reach = 1.15 * np.exp(np.nanmax(np.abs(np.log(np.r_[gains[gains > 0], 2]))))
+    axes(ax, f"Ratio of rates, {states[1]} / {states[0]}", f"Change of {measure}")
+    octaves = np.log2(np.r_[gains[(gains > 0) & np.isfinite(gains)], 0.5, 2])
+    low, high = octaves.min(), octaves.max()
+    step = int((high - low) // 7) + 1
+    powers = [n for n in range(int(low), int(high) + 1) if n % step == 0]
     ax.set_xscale("log", base=2)
-    ax.set_xlim(1 / reach, reach)
-    ax.xaxis.set_major_formatter(FormatStrFormatter("%.2g"))
+    ax.set_xticks(np.exp2(powers), [f"{2**n}" if n >= 0 else f"1/{2**-n}" for n in powers])
+    ax.set_xticks([], minor=True)
+    margin = 0.05 * (high - low)
+    ax.set_xlim(2 ** (low - margin), 2 ** (high + margin))
     ax.axhline(0, color=GREY, lw=0.8, zorder=0)
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)

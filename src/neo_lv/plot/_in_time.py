@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,10 +26,15 @@ from neo_lv.plot._style import (
     labels,
     literal,
     measure_label,
+    new_axes,
     note,
+    remark,
+    with_size,
 )
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from neo_lv import TimeResolved
 
 _FEWEST_PAIRS = 5  # A window with fewer says too little to be drawn.
@@ -37,12 +43,12 @@ _MOST_POINTS = 2000
 
 def windows(
     table: pd.DataFrame,
-    unit: Any = None,
+    unit: Hashable | None = None,
     *,
     measure: str = "lv",
     states: Conditions | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+) -> Axes | Sequence[Axes] | np.ndarray:
     """Irregularity and firing rate along the recording, with states shaded behind them.
 
     Parameters
@@ -54,12 +60,28 @@ def windows(
         The id of the unit to draw. By default the mean of all, with the band that holds the middle
         half of them.
     measure
-        The column to draw. For LV that is ``lv_uncut``, which short windows do not bias.
+        The column to draw. By default ``"lv"``, which draws ``lv_uncut``: short windows do not
+        bias that.
     states
-        Periods with their labels, as `neo_lv.changes` takes them, but not by a name in the source.
+        Periods in seconds with their labels, as `neo_lv.changes` takes them, but not by a name in
+        the source. By default none.
     ax
-        Two Matplotlib axes, or one for the measure alone. They are returned. By default a new
-        figure's.
+        Two Matplotlib axes, or one for the measure alone. By default those of a new figure.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        Those of the measure and of the rate; or `ax`, as it was given.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import neo_lv
+    >>> trains = neo_lv.simulate.gamma(20, shape=4, t_stop=100, n_trains=5)
+    >>> top, bottom = neo_lv.plot.windows(neo_lv.windows(trains, 10), states={"sleep": (40, 70)})
+    >>> top.get_ylabel(), bottom.get_ylabel()
+    ('LV, uncut', 'Rate (Hz)')
+    >>> plt.close(top.figure)
     """
     rows = stretches_of(table, "plot.windows")
     if "session" in rows and len(set(rows["session"])) > 1:
@@ -73,10 +95,8 @@ def windows(
     n_units = len(set(owners_of(rows)[is_shown]))
 
     if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(2, sharex=True, figsize=(8, 4.2), layout="constrained")
-    stack = list(np.ravel(ax))[:2]
+        ax = new_axes((8, 4.2), 2, sharex=True)
+    stack = list(np.ravel(np.array(ax, object)))[:2]
     times, period = _shared_times(starts[is_shown], stops[is_shown], rows.kind == WINDOW, n_units)
     for panel, own, name in zip(
         stack, (values, rates), (literal(label), "Rate (Hz)"), strict=False
@@ -85,9 +105,16 @@ def windows(
         _shade(panel, states)
     stack[-1].set_xlabel("Time (s)")
     title = counted(n_units, "unit") if unit is None else f"Unit {literal(unit)}"
-    stack[0].set_title(title, loc="left", fontsize="medium")
+    if rows.kind == WINDOW and is_shown.any():
+        title += f", in windows of {_lengths((stops - starts)[is_shown])} s"
+    remark(stack[0], title)
+    stack[0].figure.align_ylabels(stack)
     legend(*stack)
     return ax
+
+
+def _lengths(seconds: Floats) -> str:
+    return " to ".join(dict.fromkeys(f"{end:.6g}" for end in (seconds.min(), seconds.max())))
 
 
 def _rows_of(rows: ResultTable, unit: Any) -> np.ndarray:
@@ -134,14 +161,16 @@ def _draw_course(ax: Any, times: Floats, values: Floats, step: float, n_units: i
     ax.plot(
         grid, mean.reindex(grid), ".-", color=INK, lw=1, ms=3 if len(grid) < 150 else 1, label=label
     )
-    ax.set_ylim(bottom=min(0, mean.min()))
+    ax.update_datalim([(grid[0], 0)])  # So that the margin above is a share of the whole height.
+    ax.autoscale_view()
+    ax.set_ylim(bottom=0 if mean.min() >= 0 else None)
     ax.margins(x=0.01)
 
 
 def _shade(ax: Any, states: Any) -> None:
     if states is None:
         return
-    if isinstance(states, dict):
+    if isinstance(states, Mapping):
         found = {name: as_periods(own, None, f"The state {name!r}") for name, own in states.items()}
     else:
         found = labelled_periods(states, None)
@@ -159,20 +188,42 @@ def population(
     by: Labels | None = None,
     baseline: Span | None = None,
     samples: Labels | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """The mean time course over units, or its change from a baseline, with a band.
 
     Parameters
     ----------
     course
         From `neo_lv.time_resolved`, or from `neo_lv.combine` for several sessions.
-    by, baseline, samples
-        As in `neo_lv.TimeResolved.population`. With a baseline, which is shaded, the band holds for
-        all bins at once, and a large dot marks each bin that differs. The legend counts the units
-        that have a value in some bin.
+    by
+        The groups: a column of ``course.units``, or one label per unit. By default all units are
+        one group. The legend counts the units that have a value in some bin.
+    baseline
+        Start and stop, in seconds from the event. It is shaded, each unit is drawn less its mean
+        there, the band holds for all bins at once, and a large dot marks each bin that differs. By
+        default the measure itself is drawn, with an interval for each bin.
+    samples
+        What is independent, such as ``"subject"``; given as `by` is. By default the units, or with
+        a baseline the widest of which there are enough: see `neo_lv.TimeResolved.population`.
     ax
-        The Matplotlib axes to draw on, which are returned. By default a new figure's.
+        The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import neo_lv
+    >>> trains = neo_lv.simulate.gamma(20, shape=4, t_stop=62, n_trains=5)
+    >>> course = neo_lv.time_resolved(trains, events=range(1, 61, 2), window=(-1, 1), bin_size=0.5)
+    >>> ax = neo_lv.plot.population(course, baseline=(-1, 0))
+    >>> ax.get_ylabel()
+    'Change of LV (rescaled)'
+    >>> plt.close(ax.figure)
     """
     if not hasattr(course, "population"):
         raise InputTypeError(f"Expected the result of time_resolved; got {type(course).__name__}.")
@@ -182,16 +233,20 @@ def population(
         groups = ResultTable.of(course.units).groups(by)
     # One block of rows for each group. Its own column would turn the label None into NaN.
     blocks = dict(zip(groups, np.arange(len(means)).reshape(len(groups), -1), strict=True))
-    measure = measure_label(a["measure"])
+    measure = f"{measure_label(a['measure'])} ({a['method']})"
     ax = axes(
         ax, FROM_EVENT, f"{measure}, mean of units" if baseline is None else f"Change of {measure}"
     )
     names = labels(groups)
     has_value = np.isfinite(course.values).sum(axis=1) > 0
+    opacity = 0.22 / np.sqrt(max(len(groups) - 1, 1))  # Or many bands would hide the lines.
     for group, color in group_colors(groups).items():
         own = means.iloc[blocks[group]]
-        ax.fill_between(own["time"], own["ci_low"], own["ci_high"], color=color, alpha=0.2, lw=0)
-        text = f"{names[group]} ({has_value[groups[group]].sum()})"
+        ax.fill_between(
+            own["time"], own["ci_low"], own["ci_high"], color=color, alpha=opacity, lw=0
+        )
+        n_units = has_value[groups[group]].sum()
+        text = counted(n_units, "unit") if by is None else with_size(names[group], n_units)
         ax.plot(
             own["time"], own["mean"], ".-", color=color, ms=4 if len(own) < 60 else 0, label=text
         )
@@ -202,6 +257,9 @@ def population(
         # A bin with two units has a huge band, which must not flatten all the others.
         low, high = ax.get_ylim()
         ax.set_ylim(max(low, 0), min(high, 1.4 * np.nanmax(np.r_[means["mean"], 0.1])))
+        if means["ci_low"].notna().any():
+            level, noun = a["confidence_level"], means.attrs["samples"]
+            remark(ax, f"{level:.0%} interval in each bin, across {noun}")
     else:
         _mark_baseline(ax, means)
     if means["mean"].isna().all():
@@ -219,6 +277,6 @@ def _mark_baseline(ax: Any, means: pd.DataFrame) -> None:
     title = f"{level:.0%} band for all bins at once, across {means.attrs['samples']}"
     if means["p_value"].isna().all():
         title = f"No band: {means['reason'].iloc[0]}"
-    else:
+    elif (means["p_value"] < 1 - level).any():
         ax.plot([], [], "o", color=GREY, ms=6, label="differs from it")
-    ax.set_title(title, loc="left", fontsize="small")
+    remark(ax, title)

@@ -2,30 +2,62 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from neo_lv._core.arrays import Seed, generator
+from neo_lv._core.arrays import Floats, Seed, generator
 from neo_lv._core.trains.sequences import is_random, two_of_each
 from neo_lv._core.types.firing_types import UNCLASSIFIED
 from neo_lv._tables.stretches import owners_of, stretches_of
 from neo_lv._tables.table import ResultTable
+from neo_lv._types import Labels
 from neo_lv.plot._general import draw_points, draw_scatter
 from neo_lv.plot._legend import legend
-from neo_lv.plot._style import INK, axes, labels, literal
+from neo_lv.plot._style import (
+    INK,
+    axes,
+    is_heavy_tailed,
+    literal,
+    logarithmic,
+    name_rows,
+    row_labels,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LINEAR_CV = 2  # A steady gamma train is below it up to LV 2.
+_LARGE_CV = 5
 
 
-def cv_against_lv(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def cv_against_lv(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """CV against LV, with the curve of steady gamma trains. A changing rate lifts a unit.
+
+    One long pause can give a CV of 100. If any CV is over 5, the axis is logarithmic above 2.
 
     Parameters
     ----------
     table
         From `neo_lv.measure`. If it has firing types, they colour the points.
     ax
-        The Matplotlib axes to draw on, which are returned. By default a new figure's.
+        The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import neo_lv
+    >>> trains = neo_lv.simulate.gamma(20, shape=4, t_stop=20, n_trains=12)
+    >>> ax = neo_lv.plot.cv_against_lv(neo_lv.measure(trains))
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('LV', 'CV')
+    >>> plt.close(ax.figure)
     """
     rows = ResultTable.of(table)
     lv, label = rows.measure("lv", "lv")
@@ -33,21 +65,53 @@ def cv_against_lv(table: pd.DataFrame, *, ax: Any = None) -> Any:
     ax = axes(ax, label, "CV")
     x = np.linspace(0.001, min(np.nanmax(np.r_[lv, 1.5]) + 0.1, 2.5), 100)
     ax.plot(x, np.sqrt(2 * x / (3 - x)), color=INK, lw=0.8, label="steady gamma")
+    _make_room_for(ax, cv[np.isfinite(lv + cv)])
     draw_scatter(ax, lv, cv, rows.types(), rows.kind.noun)
     return ax
 
 
-def width_against_lv(table: pd.DataFrame, widths: pd.DataFrame, *, ax: Any = None) -> Any:
-    """Spike width against LV.
+def _make_room_for(ax: Any, cv: Floats) -> None:
+    """For the largest, without flattening the others and the curve."""
+    top = cv.max(initial=0)
+    if top <= _LARGE_CV:
+        return
+    n_decades = np.log10(top / _LINEAR_CV)
+    ax.set_yscale("symlog", linthresh=_LINEAR_CV, linscale=max(n_decades, 0.8))
+    steps = [1, 2, 5] if n_decades < 2.5 else [1]
+    large = np.outer(10 ** np.arange(np.ceil(np.log10(top)) + 1), steps).ravel()
+    ticks = np.union1d([0, 0.5, 1, 1.5, _LINEAR_CV], large)
+    ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.set(ylim=(0, 1.25 * top), ylabel=f"CV (logarithmic above {_LINEAR_CV})")
+
+
+def width_against_lv(table: pd.DataFrame, widths: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Spike width in milliseconds against LV, with Pearson's r.
 
     Parameters
     ----------
     table
         From `neo_lv.measure`. If it has firing types, they colour the points.
     widths
-        The same units' table from `neo_lv.spike_widths`.
+        The same units' table from `neo_lv.spike_widths`, which has seconds.
     ax
-        The Matplotlib axes to draw on, which are returned. By default a new figure's.
+        The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import neo_lv
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = neo_lv.simulate.example_file(f"{folder}/a.nwb", n_units=6, n_trials=10)
+    ...     ax = neo_lv.plot.width_against_lv(neo_lv.measure(file), neo_lv.spike_widths(file))
+    >>> ax.get_ylabel()
+    'Spike width, trough to peak (ms)'
+    >>> plt.close(ax.figure)
     """
     units = ResultTable.of(table).per_unit()
     theirs = ResultTable.of(widths)
@@ -65,8 +129,8 @@ def sequence_against_sequence(
     pair: tuple[int, int] | str | None = None,
     typed: pd.DataFrame | None = None,
     rng: Seed = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Two sequences of each unit against each other.
 
     Parameters
@@ -74,22 +138,38 @@ def sequence_against_sequence(
     sequences
         From `neo_lv.sequences` or `neo_lv.windows`.
     measure
-        The column to draw.
+        The column to draw. By default ``"lv"``.
     pair
         The numbers of the two, counted from 0. By default, or with ``"random"``, two at random,
         as in `neo_lv.consistency`.
     typed
-        The same units' table from `neo_lv.classify`, which colours the points.
+        The same units' table from `neo_lv.classify`, which colours the points. By default the
+        types in `sequences` do, if it has any.
     rng
-        A seed or generator for the random pairs.
+        A seed or generator for the random pairs. By default a fixed seed.
     ax
-        The Matplotlib axes to draw on, which are returned. By default a new figure's.
+        The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import neo_lv
+    >>> trains = neo_lv.simulate.gamma(20, shape=4, t_stop=20, n_trains=12)
+    >>> ax = neo_lv.plot.sequence_against_sequence(neo_lv.sequences(trains), pair=(0, 1))
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('LV, sequence 0', 'LV, sequence 1')
+    >>> plt.close(ax.figure)
     """
     stretches = stretches_of(sequences, "sequence_against_sequence")
     values, label = stretches.measure(measure)
     noun = stretches.kind.noun
     first, second = two_of_each(owners_of(stretches), stretches[noun], pair, rng)
-    names = [f"one {noun}", "another"]
+    names = [f"one {noun}", f"another {noun}"]
     if pair is not None and not is_random(pair):
         names = [f"{noun} {number}" for number in pair]
     ax = axes(ax, f"{literal(label)}, {names[0]}", f"{literal(label)}, {names[1]}")
@@ -105,7 +185,9 @@ def _types_from(typed: ResultTable, stretches: ResultTable) -> np.ndarray:
     return np.where(is_given, types, UNCLASSIFIED)
 
 
-def lv_by_group(table: pd.DataFrame, by: Any, *, measure: str = "lv", ax: Any = None) -> Any:
+def lv_by_group(
+    table: pd.DataFrame, by: Labels, *, measure: str = "lv", ax: Axes | None = None
+) -> Axes:
     """Each unit's LV, or another measure, by layer or area, with median and quartiles.
 
     Parameters
@@ -113,30 +195,46 @@ def lv_by_group(table: pd.DataFrame, by: Any, *, measure: str = "lv", ax: Any = 
     table
         From `neo_lv.measure`. If it has firing types, they colour the points.
     by
-        The groups: a column, or one label per unit. Their sizes stand in brackets.
+        The groups: a column, or one label per unit.
     measure
-        The column to draw.
+        The column to draw. By default ``"lv"``.
     ax
-        The Matplotlib axes to draw on, which are returned. By default a new figure's.
+        The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import neo_lv
+    >>> trains = neo_lv.simulate.gamma(20, shape=4, t_stop=20, n_trains=12)
+    >>> ax = neo_lv.plot.lv_by_group(neo_lv.measure(trains), ["M1"] * 8 + ["V1"] * 4)
+    >>> [label.get_text().splitlines() for label in ax.get_yticklabels()]
+    [['M1', '8 units'], ['V1', '4 units']]
+    >>> plt.close(ax.figure)
     """
     units = ResultTable.of(table).per_unit(by=by)
     values, label = units.measure(measure, is_compared=True)
     groups = units.groups(by)
-    names = labels(groups)
-    ax = axes(ax, literal(label), "")
+    ax = axes(ax, literal(label), "", len(groups))
+    if is_heavy_tailed(values):
+        logarithmic(ax, "x")
     height = np.full(len(values), np.nan)
-    ticks = []
-    for place, (name, rows) in enumerate(groups.items()):
+    sizes = []
+    for place, rows in enumerate(groups.values()):
         rows = rows[np.argsort(values[rows], kind="stable")]
         height[rows] = place + generator(None).uniform(-0.28, 0.28, len(rows))
         known = values[rows][~np.isnan(values[rows])]
-        ticks.append(f"{names[name]} ({len(known)})")
+        sizes.append({"unit": len(known)})
         if len(known):
             low, median, high = np.quantile(known, [0.25, 0.5, 0.75])
             reach = [[median - low], [high - median]]
-            ax.errorbar(median, place, xerr=reach, fmt="o", color=INK, zorder=3)
+            style = {"color": INK, "zorder": 3, "label": "median, quartiles"}
+            ax.errorbar(median, place, xerr=reach, fmt="o", **style)
     draw_points(ax, values, height, units.types())
-    ax.set_yticks(range(len(groups)), ticks, fontsize="small")
-    ax.set_ylim(max(len(groups), 1) - 0.5, -0.5)
+    name_rows(ax, list(row_labels(groups).values()), sizes)
     legend(ax)
     return ax

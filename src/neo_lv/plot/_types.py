@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any, Unpack
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -23,13 +24,18 @@ from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, each
 from neo_lv._tables.table import Measured, ResultTable
 from neo_lv._types import Spikes
-from neo_lv.plot._bins import bin_edges
+from neo_lv.plot._bins import edges_at
 from neo_lv.plot._general import counted_rows, draw_bars
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import COLORS, GREY, INK, axes, labels, note
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def lv_histogram(table: pd.DataFrame, *, group: Any = None, ax: Any = None) -> Any:
+
+def lv_histogram(
+    table: pd.DataFrame, *, group: Hashable | None = None, ax: Axes | None = None
+) -> Axes:
     """LV of the typed units in a table from `classify`, with the mixture and the cutoffs.
 
     Parameters
@@ -40,7 +46,22 @@ def lv_histogram(table: pd.DataFrame, *, group: Any = None, ax: Any = None) -> A
         If it was fitted ``by=`` groups, the one whose fit and units to draw. By default the
         cutoffs of all groups are drawn.
     ax
-        The Matplotlib axes to draw on, which are returned. By default a new figure's.
+        The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import neo_lv
+    >>> trains = neo_lv.simulate.gamma(20, shape=4, t_stop=20, n_trains=12)
+    >>> ax = neo_lv.plot.lv_histogram(neo_lv.classify(neo_lv.measure(trains)))
+    >>> ax.get_legend_handles_labels()[1][-1]
+    'quasi-regular (12 units)'
+    >>> plt.close(ax.figure)
     """
     units = ResultTable.of(table)
     lv, label = typed_lv(units)
@@ -54,13 +75,17 @@ def lv_histogram(table: pd.DataFrame, *, group: Any = None, ax: Any = None) -> A
 
     ax = axes(ax, label, counted_rows(units))
     n_shown = np.isfinite(lv).sum()
-    edges = bin_edges(lv, 0.1 if n_shown < 150 else 0.05)  # Wider bins would smear three peaks.
-    draw_bars(ax, lv, types, edges)
+    is_narrow = n_shown >= 150 or (n_shown and np.nanmax(lv) - np.nanmin(lv) < 0.8)
+    users = Counter((c.value, c.origin) for rule in rules.values() for c in rule.cutoffs)
+    shared = [cutoff for cutoff, count in users.items() if count == len(rules)]
+    # Wider bins would smear three peaks.
+    edges = edges_at([value for value, _ in shared], lv, 0.05 if is_narrow else 0.1)
+    draw_bars(ax, lv, types, edges, units.kind.noun)
     right = max(edges[-1], 1.5) + 0.1
     mixtures = [rule.mixture for rule in rules.values()]
     if len(mixtures) == 1 and mixtures[0]:
         _draw_mixture(ax, mixtures[0], np.linspace(0, right, 400), n_shown * (edges[1] - edges[0]))
-    _draw_cutoffs(ax, list(rules.values()))
+    _draw_cutoffs(ax, shared, [value for value, origin in users if (value, origin) not in shared])
     ax.set(xlim=(0, right), ylim=(0, None))
     legend(ax)
     return ax
@@ -105,13 +130,11 @@ def _is_in_fit(units: ResultTable, group: Any) -> np.ndarray:
     )
 
 
-def _draw_cutoffs(ax: Any, rules: list[Rule]) -> None:
-    users = Counter((c.value, c.origin) for rule in rules for c in rule.cutoffs)
-    for (value, origin), count in users.items():
-        if count < len(rules):  # There may be many, too close together for a number each.
-            ax.axvline(value, color=GREY, ls=":", lw=1, label="cutoff of some groups")
-            continue
-        ax.axvline(value, color=INK, ls=":", lw=1)
+def _draw_cutoffs(ax: Any, shared: list[tuple[float, str]], others: list[float]) -> None:
+    for value in others:  # There may be many, too close together for a number each.
+        ax.axvline(value, color=GREY, ls=":", lw=1, label="cutoff of some groups")
+    for value, origin in shared:
+        ax.axvline(value, color=INK, ls=":", lw=1, label="cutoff")
         ax.annotate(
             f"{value:.2f}\n{origin}",
             (value, 1),
@@ -124,8 +147,11 @@ def _draw_cutoffs(ax: Any, rules: list[Rule]) -> None:
 
 def _draw_mixture(ax: Any, mixture: Mixture, x: Floats, area: float) -> None:
     total = area * mixture.density(x)
-    ax.plot(x, total[:, None] * mixture.posteriors(x), color=INK, lw=0.7, ls="--")
+    parts = total[:, None] * mixture.posteriors(x)
     ax.plot(x, total, color=INK, lw=1.4, label="mixture")
+    if parts.shape[1] > 1:
+        for line in ax.plot(x, parts, color=INK, lw=0.7, ls="--"):
+            line.set_label("its components")
 
 
 def rasters(
@@ -134,9 +160,9 @@ def rasters(
     *,
     n_units: int = 6,
     n_intervals: int = 50,
-    ax: Any = None,
+    ax: Axes | None = None,
     **reading: Unpack[Reading],
-) -> Any:
+) -> Axes:
     """A stretch of some units of each type, in order of LV.
 
     Time is in mean intervals, so that units of different rates can be compared. Each row has its
@@ -145,15 +171,32 @@ def rasters(
     Parameters
     ----------
     source
-        The spikes, as in `neo_lv.measure`, which also explains the other keywords.
+        The spikes, as in `neo_lv.measure`.
     typed
         Its table from `neo_lv.classify`. Only the units that it has are drawn.
     n_units
-        How many units of each type to draw.
+        How many units of each type to draw. By default 6.
     n_intervals
-        How many intervals in a row to draw of each.
+        How many intervals in a row to draw of each. By default 50.
     ax
-        The Matplotlib axes to draw on, which are returned. By default a new figure's.
+        The Matplotlib axes to draw on. By default those of a new figure.
+    **reading
+        How to read the source, as in `neo_lv.measure`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import neo_lv
+    >>> trains = neo_lv.simulate.gamma(20, shape=4, t_stop=20, n_trains=12)
+    >>> ax = neo_lv.plot.rasters(trains, neo_lv.classify(neo_lv.measure(trains)), n_units=3)
+    >>> len(ax.get_yticks())
+    3
+    >>> plt.close(ax.figure)
     """
     units = ResultTable.of(typed)
     units.check_rows_are_units()
@@ -186,7 +229,7 @@ def stretches_step(n_intervals: int) -> Step[list[Floats]]:
 def draw_rasters(stretches: list[Floats], units: ResultTable, n_units: int, ax: Any) -> Any:
     lv, label = typed_lv(units)
     types = units.types()
-    ax = axes(ax, "Time (mean intervals)", f"Unit ({label})")
+    ax = axes(ax, "Time (mean intervals)", f"Unit (its {label})")
     shown: dict[float, int] = {}  # The unit on each line.
     line = 0.0
     for name in TYPES:
@@ -202,8 +245,9 @@ def draw_rasters(stretches: list[Floats], units: ResultTable, n_units: int, ax: 
         line += 0.6
     if shown:  # Or the blank after a short stretch would pass for a silence.
         ends = np.array([len(stretches[row]) - 1 for row in shown.values()])
-        right = 1.04 * ends.max()
-        ax.barh(list(shown), right - ends, 0.8, ends, color="#dddddd", label="row has ended")
+        right = 1.01 * ends.max()
+        if ends.min() < ends.max():
+            ax.barh(list(shown), right - ends, 0.8, ends, color="#dddddd", label="row has ended")
         ax.set_xlim(-0.01 * right, right)
     else:
         note(ax, "No unit has a firing type.")
@@ -211,6 +255,6 @@ def draw_rasters(stretches: list[Floats], units: ResultTable, n_units: int, ax: 
     names = labels((ids[row] for row in shown.values()), 16)
     ticks = [f"{names[ids[row]]} ({lv[row]:.2f})" for row in shown.values()]
     ax.set_yticks(list(shown), ticks, fontsize="small")
-    ax.set_ylim(max(shown, default=0) + 1, -1)
+    ax.set_ylim(max(max(shown, default=0) + 1, 5), -1)  # Or a lone row would fill the figure.
     legend(ax)
     return ax

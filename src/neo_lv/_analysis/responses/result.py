@@ -148,7 +148,7 @@ class Responses(UnitResult):
                 replace(fit, baseline=fit.baseline - with_units(level, "Hz"))
                 for fit, level in zip(found, levels, strict=True)
             ]
-        return responses(shifted, found, ax, is_change=True)
+        return responses(shifted, found, ax, baseline)
 
     def _glance(self) -> pd.DataFrame:
         rates = pd.DataFrame(self.unit_rates.magnitude)
