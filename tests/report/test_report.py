@@ -3,10 +3,12 @@
 import csv
 import io
 import os
+import re
 import shutil
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +18,7 @@ from real_files import ALIGNED
 
 import neo_lv
 from neo_lv._plumbing.text import to_csv
-from neo_lv._report.page import write_page
+from neo_lv._report.page import picture, write_page
 from neo_lv._sources.recording import Recording
 
 HOSTILE = "</script><img src=x onerror=alert(1)>{{7*7}}$\\x$"
@@ -75,11 +77,16 @@ def test_the_report_on_the_example(browser, example, tmp_path):
     assert example.read_bytes() == before
     with visit(browser, path) as page:
         headings = page.locator("h2").all_text_contents()
-        assert (headings[:2], headings[-1]) == (
-            ["What was found", "What was wrong with the input"],
+        assert headings == [
+            "Do the areas differ?",
+            "Does LV (rescaled) change around trials/cue_time?",
+            "Firing types",
+            "What was wrong with the input",
+            "The population",
+            "The units",
             "Methods",
-        )
-        assert page.locator("img").count() == 8 and page.locator("#unit-charts svg").count() == 9
+        ]
+        assert page.locator("img").count() == 10 and page.locator("#unit-charts svg").count() == 9
         assert_sorts(page)
         page.locator("#units tbody tr").first.click()
         assert (
@@ -174,9 +181,9 @@ def downloaded(page, button):
 def page_of(table, tmp_path):
     """Any DataFrame on the page that has no unit charts."""
     rows, path = neo_lv.classify(neo_lv.measure([])), tmp_path / "table.html"
-    content = {"title": "", "findings": [], "problems": [], "pictures": [], "methods": ""}
+    content = {"title": "", "findings": [], "problems": [], "pictures": [], "methods": []}
     content |= {"headings": {}, "short": []}
-    write_page(path, "survey.html", rows, tables={"Units": table}, most_rows=9999, **content)
+    write_page(path, "survey.html", rows, [], tables={"Units": table}, most_rows=9999, **content)
     return path
 
 
@@ -226,13 +233,16 @@ def test_flags_are_explained_once_and_filtered_one_by_one(browser, trains, tmp_p
 
 def test_units_with_short_runs_show_the_lv_that_typed_them(browser, rng, tmp_path):
     periods = np.arange(400)[:, None] + [0, 0.4]
-    with pytest.warns(neo_lv.NeoLVWarning, match="short_runs"):
+    with (
+        pytest.warns(neo_lv.NeoLVWarning, match="short_runs"),
+        pytest.warns(neo_lv.NeoLVWarning, match="mostly_filled_in"),
+    ):
         path = neo_lv.report(
             [np.cumsum(0.001 + rng.gamma(0.5, 0.3, 2600))], tmp_path / "r.html", intervals=periods
         )
     with visit(browser, path) as page:
         assert page.locator("#units th").nth(5).inner_text().strip() == "LV uncut"
-        assert f"median LV of {float(shown(page, 6)[0]):.2f}" in page.inner_text("body")
+        assert f"has an LV of {float(shown(page, 6)[0]):.2f}" in page.inner_text("body")
 
 
 def test_small_p_values_read_and_sort(browser, tmp_path):
@@ -280,7 +290,7 @@ def test_every_figure_downloads_as_svg_with_text_as_text(browser, aligned):
         for figure in page.locator("figure").all():
             page.wait_for_timeout(120)  # Chromium drops downloads beyond ten in a second.
             files.update([downloaded(page, figure.locator("button"))])
-    assert len(files) == 17 and all(name.endswith(".svg") for name in files)
+    assert len(files) == 19 and all(name.endswith(".svg") for name in files)
     for text in files.values():
         assert len(ElementTree.fromstring(text).findall(".//{http://www.w3.org/2000/svg}text")) > 4
 
@@ -332,3 +342,63 @@ def test_a_survey_s_units_are_filtered_and_saved(browser, example, tmp_path):
         _, text = downloaded(page, table.get_by_text("Download CSV"))
     expected = units[units["firing_rate"] > units["firing_rate"].median()]
     assert pd.read_csv(io.StringIO(text))["unit_id"].tolist() == expected["unit_id"].tolist()
+
+
+def test_a_legend_on_a_page_leaves_the_width_to_the_data(example):
+    rows, drawn = neo_lv.classify(neo_lv.measure(example)), []
+    names = [f"{n} {'long name ' * 5}{n}" for n in range(12)] * 5
+    picture("", lambda ax: drawn.append(neo_lv.plot.histogram(rows, by=names, ax=ax)))
+    (ax,) = drawn
+    (legend,) = ax.figure.legends
+    ax.figure.draw_without_rendering()
+    box, page = legend.get_window_extent(), ax.figure.bbox
+    assert ax.bbox.width > 0.85 * page.width and ax.bbox.height > 2.8 * ax.figure.dpi
+    assert box.x0 >= 0 and box.x1 <= page.x1 and 0 <= box.y0 < box.y1 < ax.get_tightbbox().y0
+
+
+def test_a_report_tests_conditions_for_the_units_and_the_population(browser, tmp_path):
+    starts = np.arange(0, 200, 10.0)[:, None]
+    conditions = {"rest": starts + np.array([0, 5]), HOSTILE: starts + np.array([5, 10])}
+    kinds = [neo_lv.simulate.gamma(20, shape, t_stop=200, n_trains=6) for shape in (4, 1)]
+    trains = [
+        np.sort(np.r_[a.magnitude[a.magnitude % 10 < 5], b.magnitude[b.magnitude % 10 >= 5]])
+        for a, b in zip(*kinds, strict=True)
+    ]
+    expected = neo_lv.changes(trains, conditions).to_dataframe()
+    with visit(browser, neo_lv.report(trains, tmp_path / "r.html", conditions=conditions)) as page:
+        assert page.locator("h2").first.inner_text() == "Does irregularity change from 'rest'?"
+        assert " rose" in page.inner_text(".answer") and page.locator("figure.wide").count() == 2
+        headings = page.locator("#units th button").all_text_contents()[-3:]
+        assert [text.split(": ")[-1] for text in headings] == ["change", "p", "p beyond rate"]
+        assert all(text.startswith("</script>") for text in headings)
+        assert "jackknife over blocks of time" in page.inner_text("#methods")
+        _, text = downloaded(page, page.get_by_text("Download CSV"))
+    table = pd.read_csv(io.StringIO(text))
+    assert table[f"change in {HOSTILE}"].tolist() == pytest.approx(expected["difference"].tolist())
+
+
+def test_a_page_of_one_unit_speaks_of_one(browser, trains, tmp_path):
+    align = {"events": np.arange(2, 25), "window": (-0.4, 0.4), "bin_size": 0.2}
+    with visit(browser, neo_lv.report(trains[:1], tmp_path / "r.html", align=align)) as page:
+        text = page.inner_text("body")
+    assert not re.findall(r"\b1 (?:units|rows|trials)|are 1\b|those 1\b|the 1 unit|quartiles", text)
+
+
+def methods_of(path):
+    return path.read_text(encoding="utf-8").split('<div id="methods">')[1].split("</div>")[0]
+
+
+def test_the_methods_give_the_sampling_rate_if_it_is_known(trains, tmp_path):
+    page, samples = tmp_path / "r.html", np.unique((trains[0] * 30_000).astype(np.int64))
+    assert "sampled at 30,000 Hz" in methods_of(neo_lv.report([samples], page, time_unit=1 / 3e4))
+
+    np.save(tmp_path / "spike_times.npy", samples)
+    np.save(tmp_path / "spike_clusters.npy", np.zeros(len(samples), int))
+    (tmp_path / "params.py").write_text("sample_rate = 24414.0625")
+    assert "sampled at 24,414.0625 Hz" in methods_of(neo_lv.report(tmp_path, page))
+
+    file = make_file(tmp_path / "a.nwb", trains[:1])
+    for resolution, rates in ((1 / 32_000, ["32,000"]), (-1.0, []), (32_000.0, [])):
+        with h5py.File(file, "r+") as opened:
+            opened["units/spike_times"].attrs["resolution"] = resolution
+        assert re.findall(r"sampled at (\S+) Hz", methods_of(neo_lv.report(file, page))) == rates

@@ -17,10 +17,16 @@ def test_lv_along_the_session_shows_a_drift_and_a_silence(rng):
     assert np.isnan(found.lv[12]) and found.rate[12] == 0
 
 
-def test_a_single_block_has_the_unit_s_own_lv_and_error(trains):
+def test_a_short_unit_has_several_windows_or_no_course(trains):
     found, row = session(0, clean(trains[1][:150])), neo_lv.measure(trains[1][:150]).iloc[0]
-    assert found.lv == pytest.approx([row["lv"]])
-    assert found.lv_se == pytest.approx([row["lv_se"]], rel=0.02)
+    assert len(found.lv) == 3 and found.lv.mean() == pytest.approx(row["lv"], abs=row["lv_se"])
+    assert found.lv_se.mean() == pytest.approx(3**0.5 * row["lv_se"], rel=0.25)
+    assert not len(session(0, clean(trains[1][:30])).lv)
+
+
+def test_one_window_alone_gets_no_lv():
+    found = session(0, clean(np.r_[np.arange(100) / 10, 50, 100]))
+    assert np.isnan(found.lv).all() and (found.rate > 0).all()
 
 
 def test_the_rate_counts_observed_time_and_segments_follow_each_other():

@@ -24,7 +24,7 @@ from neo_lv._report import wording
 from neo_lv._report.answers import Answer
 from neo_lv._report.table import table_data
 from neo_lv._version import __version__
-from neo_lv.plot import COLORS
+from neo_lv.plot._style import COLORS, ON_PAGE
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _SCRIPTS = ("download.js", "table.js", "chart.js", "units.js", "page.js")
@@ -43,9 +43,9 @@ class Picture(NamedTuple):
 
 
 def picture(
-    caption: str, draw: Callable[[Any], Any], height: float = 3.8, has_two_panels: bool = False
+    caption: str, draw: Callable[[Any], Any], height: float = 3.6, has_two_panels: bool = False
 ) -> Picture:
-    figure = Figure((12 if has_two_panels else 7, height), layout="constrained")
+    figure = Figure((11 if has_two_panels else 6.4, height), layout="constrained", gid=ON_PAGE)
     buffer = io.BytesIO()
     with _SETTINGS_LOCK, matplotlib.rc_context(_SVG):
         # The browser has other fonts. No thread can safely take a filter back, so this one stays,
@@ -80,7 +80,6 @@ def write_page(
         colors=COLORS,
         units=counted(len(rows), "unit"),
         types=wording.type_counts(rows),
-        cutoffs=wording.cutoff_lines(rows),
         flags=wording.flag_counts(rows),
         meanings=FLAGS,
         answers=[(own, [picture(*drawing) for drawing in own.drawings]) for own in answers],

@@ -29,6 +29,7 @@ from neo_lv._core.types.firing_types import UNCLASSIFIED, Model
 from neo_lv._errors import InputError, NeoLVError, collected_warnings, warn
 from neo_lv._plumbing import limits
 from neo_lv._plumbing.quantity import span_seconds
+from neo_lv._plumbing.text import shortened
 from neo_lv._report import answers, unit_views, wording
 from neo_lv._report.curves import curves, most_spikes
 from neo_lv._report.page import Picture, picture, write_page
@@ -60,6 +61,7 @@ _HEADINGS = {
     "p_beyond_rate": "p beyond rate",
     "isi_flags": "flags",
 }
+_OF_CHANGES = {"change": "change", "p_value": "p", "p_beyond_rate": "p beyond rate"}
 
 
 def report(
@@ -127,6 +129,7 @@ def report(
         found = _analyse(recording, [group] if group else [], typing, align, conditions, baseline)
         pictures = list(_pictures(recording, found, _states(conditions, recording)))
         questions = _answers(found, group)
+        sampling_rate = recording.source.sampling_rate()
     rows, histograms, course = found.rows, found.histograms, found.course
     problems = list(dict.fromkeys(problems))
     for problem in problems:
@@ -145,11 +148,12 @@ def report(
         problems=[problem.removeprefix(f"{recording.name}: ") for problem in problems],
         pictures=pictures,
         table=table,
-        headings=_HEADINGS,
+        headings=_HEADINGS | _headings_of_changes(found.changes),
         added=[name for name in table if name not in _HEADINGS],
         curves=curves(histograms, found.rasters, found.sessions, course),
-        methods=" ".join(
-            [wording.methods(rows, histograms, course), *wording.methods_of(questions)]
+        has_changes=found.changes is not None,
+        methods=wording.methods(
+            rows, questions, sampling_rate=sampling_rate, histograms=histograms, course=course
         ),
     )
     return path
@@ -234,10 +238,11 @@ def _answers(found: _Found, group: str | None) -> list[answers.Answer]:
 
 def _findings(rows: pd.DataFrame) -> Iterator[str]:
     typed = rows[rows["firing_type"] != UNCLASSIFIED]
-    if len(typed):
-        low, median, high = np.nanquantile(
-            typed_lv(ResultTable.of(typed)).values, [0.25, 0.5, 0.75]
-        )
+    lv = typed_lv(ResultTable.of(typed)).values
+    if len(typed) == 1:
+        yield f"The typed unit has an LV of {lv[0]:.2f}."
+    elif len(typed):
+        low, median, high = np.nanquantile(lv, [0.25, 0.5, 0.75])
         yield f"Typed units have a median LV of {median:.2f} (quartiles {low:.2f} and {high:.2f})."
     fits = rows.attrs["typing"]
     if len(fits) == 1 and fits[0]["mixture"]:
@@ -261,7 +266,6 @@ def _pictures(recording: Recording, found: _Found, states: Any) -> Iterator[Pict
         yield picture(
             "Up to 50 intervals in a row, from units of each type in order of LV.",
             lambda ax: draw_rasters(found.stretches, ResultTable.of(found.rows), 6, ax),
-            3.8,
         )
     if (cuts["sequence"] == 1).sum() >= 3:
         yield picture(
@@ -271,7 +275,7 @@ def _pictures(recording: Recording, found: _Found, states: Any) -> Iterator[Pict
         )
     if len(found.windows):
         yield picture(
-            "LV and rate along the recording: the mean of the units, and the middle half of them.",
+            "LV and firing rate along the recording.",
             lambda ax: plot.windows(found.windows, states=states, ax=_one_above_other(ax)),
         )
     try:
@@ -286,7 +290,7 @@ def _pictures(recording: Recording, found: _Found, states: Any) -> Iterator[Pict
     if found.responses and len(rows):
         by_type = found.responses(rows["firing_type"].to_numpy())
         yield picture(
-            "Population response of each type, with its 95% band.", lambda ax: by_type.plot(ax=ax)
+            "The mean firing rate of each type around the event.", lambda ax: by_type.plot(ax=ax)
         )
 
 
@@ -318,3 +322,11 @@ def _of_each_condition(changes: Changes) -> dict[str, np.ndarray]:
         columns[f"p_value in {condition}"] = own["p_value"].to_numpy()
         columns[f"p_beyond_rate in {condition}"] = own["p_beyond_rate"].to_numpy()
     return columns
+
+
+def _headings_of_changes(changes: Changes | None) -> dict[str, str]:
+    return {
+        f"{name} in {condition}": f"{shortened(condition, 20)}: {heading}"
+        for condition in (() if changes is None else changes.conditions)
+        for name, heading in _OF_CHANGES.items()
+    }

@@ -73,7 +73,7 @@ def write_survey_page(
         headings=_HEADINGS,
         short=["file", by],
         most_rows=_MOST_ROWS,
-        methods=" ".join([wording.methods(units), *wording.methods_of(answers)]),
+        methods=wording.methods(units, answers),
     )
 
 

@@ -1,8 +1,8 @@
 """Results in words, for a page or the terminal."""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from neo_lv._core import papers
 from neo_lv._core.measures.catalog import MEASURES
@@ -10,6 +10,7 @@ from neo_lv._core.time.methods import METHODS
 from neo_lv._core.types.firing_types import MIN_PAIRS, TYPES, UNCLASSIFIED
 from neo_lv._errors import counted
 from neo_lv._plumbing.text import distinct_labels
+from neo_lv._tables.labels import label_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,72 +58,114 @@ def _some(labels: list[str], n_groups: int) -> str:
     return ", ".join(labels[:_MOST_GROUPS]) + more
 
 
-def methods(rows: "pd.DataFrame", histograms: Any = None, course: Any = None) -> str:
-    """A paragraph for a paper, with the parameters that were really used."""
-    a = rows.attrs
+class Paragraph(NamedTuple):
+    text: str
+    points: Sequence[str] = ()  # A list below it.
+
+
+def methods(
+    rows: "pd.DataFrame",
+    answers: "list[Answer]",
+    *,
+    sampling_rate: float | None = None,
+    histograms: Any = None,
+    course: Any = None,
+) -> list[Paragraph]:
+    """Paragraphs for a paper, with the parameters that were really used."""
+    cutoffs = cutoff_lines(rows)
+    paragraphs = [
+        _paragraph(_reading(rows.attrs, sampling_rate)),
+        _paragraph([_measures(rows), *_short_runs(rows), *_histograms(histograms)]),
+        _paragraph([*_typing(rows.attrs), "The cutoffs were:" * bool(cutoffs)], cutoffs),
+        _paragraph([*_course(course), *_tests(answers)]),
+    ]
+    return [own for own in paragraphs if own.text]
+
+
+def _paragraph(sentences: Iterable[str], points: Sequence[str] = ()) -> Paragraph:
+    return Paragraph(" ".join(filter(None, sentences)), points)
+
+
+def _reading(a: dict[str, Any], sampling_rate: float | None) -> Iterator[str]:
     steps = {
         "split": "a step back in time ended a run",
         "sort": "spike times were sorted",
         "raise": "none stepped back",
     }
-    sentences = [
-        f"Units were chosen by {_conditions(a['where'])}." if a.get("where") else "",
-        "Spike trains were analysed with neo_lv "
-        f"{a['neo_lv_version']}. Each train was cut into runs "
-        "at gaps in observation and at missing values"
+    yield f"Spike trains were analysed with neo_lv {a['neo_lv_version']}."
+    if sampling_rate is None and isinstance(a.get("time_unit"), float):
+        sampling_rate = 1 / a["time_unit"]
+    if sampling_rate:
+        yield f"Spike times were sampled at {sampling_rate:,.9g} Hz."
+    if a.get("where"):
+        yield f"Units were chosen by {_conditions(a['where'])}."
+    yield (
+        "Each train was cut into runs at gaps in observation and at missing values"
         f"{'' if a['keep_invalid'] else ', leaving out periods marked invalid'}; "
         f"{steps[a['unsorted']]}, equal times counted as one spike, and no interval was taken "
-        "from one run to the next.",
-        f"Only the periods of '{a['intervals']}' were used." if a["intervals"] else "",
-        f"Spikes within {1000 * least:g} ms after another were dropped."
-        if (least := a.get("min_interval"))
-        else "",
-        _measures(rows),
-        "Where the observed periods were so short that they shifted LV by over 0.03, intervals "
-        "that they cut off were filled in from the unit's own distribution before typing."
-        if flag_counts(rows)["short_runs"]
-        else "",
-        *_typing(a),
-    ]
-    if histograms is not None:
-        h = histograms.annotations
-        sentences.append(
-            "Interval, autocorrelation and conditional histograms "
-            f"(CIH, TCIH) [{papers.COYLE_1970}] "
-            f"had bins of {1000 * h['bin_size']:g} ms up to {1000 * h['max_lag']:g} ms and a "
-            f"selected time of {1000 * h['selected_time']:g} ms."
-        )
-    if course is not None:
-        c = course.annotations
-        sentences.append(
-            f"{c['measure'].upper()} in time was measured over "
-            f"{counted(len(course.events), 'trial')} aligned to "
-            f"{c['events']}, from {c['window'][0]:g} to {c['window'][1]:g} s in bins of "
-            f"{1000 * c['bin_size']:g} ms every {1000 * c['step']:g} "
-            f"ms, {METHODS[c['method']]}, with "
-            f"{c['confidence_level']:.0%} intervals from a jackknife over trials."
-        )
-    return " ".join(filter(None, sentences))
+        "from one run to the next."
+    )
+    if a["intervals"]:
+        yield f"Only these periods were used: {a['intervals']}."
+    if least := a.get("min_interval"):
+        yield f"Spikes within {1000 * least:g} ms after another were dropped."
 
 
-def methods_of(answers: "list[Answer]") -> Iterator[str]:
+def _short_runs(rows: "pd.DataFrame") -> Iterator[str]:
+    if flag_counts(rows)["short_runs"]:
+        yield (
+            "Where the observed periods were so short that they shifted LV by over 0.03, intervals "
+            "that they cut off were filled in from the unit's own distribution before typing."
+        )
+
+
+def _histograms(histograms: Any) -> Iterator[str]:
+    if histograms is None:
+        return
+    a = histograms.annotations
+    yield (
+        f"Interval, autocorrelation and conditional histograms (CIH, TCIH) [{papers.COYLE_1970}] "
+        f"had bins of {1000 * a['bin_size']:g} ms up to {1000 * a['max_lag']:g} ms and a "
+        f"selected time of {1000 * a['selected_time']:g} ms."
+    )
+
+
+def _course(course: Any) -> Iterator[str]:
+    if course is None:
+        return
+    a = course.annotations
+    every = f" every {1000 * a['step']:g} ms" * (a["step"] != a["bin_size"])
+    yield (
+        f"{label_of(a['measure'])} in time was measured over "
+        f"{counted(len(course.events), 'trial')} aligned to {a['events']}, "
+        f"from {a['window'][0]:g} to {a['window'][1]:g} s in bins of "
+        f"{1000 * a['bin_size']:g} ms{every}, {METHODS[a['method']]}, with "
+        f"{a['confidence_level']:.0%} intervals from a jackknife over trials."
+    )
+
+
+def _tests(answers: "list[Answer]") -> Iterator[str]:
     """How the questions at the top of a page were answered."""
     compared = [own.comparison for own in answers if own.comparison is not None and own.drawings]
+    of_groups = [own for own in compared if "baseline" not in own.annotations]
     if any(own.annotations["samples"] != "units" for own in compared):
         yield (
             "Units were fitted by REML with a linear mixed model, with random levels for the "
             "animal, the session, and each of them in each group. Errors were cluster-robust "
             "(CR2), with Bell and McCaffrey's degrees of freedom."
         )
-    if any(len(own.differences) and "baseline" not in own.annotations for own in compared):
+    if any(own.annotations["samples"] == "units" for own in of_groups):
+        yield "Groups were compared by Welch's interval, with units as the samples."
+    if any(len(own.differences) for own in of_groups):
         yield (
             "Groups were compared at matched rate by adding a natural spline in the logarithm of "
             "the firing rate, and p-values were adjusted over the pairs by Holm's method."
         )
-    if any("baseline" in own.annotations for own in compared):
+    if len(of_groups) < len(compared):
         yield (
-            "A unit's change at matched rate compared only pairs of intervals of like length, and "
-            "its errors came from a jackknife over blocks of time."
+            "A unit's change between conditions was the difference of its LV, corrected for the "
+            "intervals that the periods cut off. Its change at matched rate compared only pairs of "
+            "intervals of like length. Errors came from a jackknife over blocks of time."
         )
 
 

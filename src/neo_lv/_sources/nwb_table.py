@@ -92,6 +92,12 @@ class NwbTable(Source):
                 )
             yield row.reshape(-1, 2).astype(np.float64) * self.scale
 
+    def sampling_rate(self) -> float | None:
+        node = self.table.node.child("spike_times")
+        period = None if node is None else node.attr("resolution")
+        # Some files give the rate itself, and others -1 for unknown.
+        return 1 / period if isinstance(period, float) and 1e-9 <= period <= 0.01 else None
+
     def column(self, name: str) -> np.ndarray:
         if self.table.has(name):
             return self.table.column(name)

@@ -104,6 +104,10 @@ class Source(ABC):
     @abstractmethod
     def units(self, rows: Ints) -> Iterator[Sequence[Piece]]: ...
 
+    def sampling_rate(self) -> float | None:
+        """Of the clock that timed the spikes, in hertz, if the source says."""
+        return None
+
     def column(self, name: str) -> np.ndarray:
         """A fact about each unit, such as its location."""
         raise NoColumnError(

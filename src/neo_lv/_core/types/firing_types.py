@@ -84,7 +84,8 @@ def fitted_rule(lv: Floats, owners: Ints, rng: Seed = None) -> Rule:
     )
     if len(sizes) < MIN_UNITS_TO_FIT:
         return published_rule(
-            f"a fit needs {MIN_UNITS_TO_FIT} units and there are {len(sizes)} to fit to"
+            f"a fit needs {MIN_UNITS_TO_FIT} units and there "
+            f"{'is' if len(sizes) == 1 else 'are'} {len(sizes)} to fit to"
         )
     # Units are numbered by their lowest value, so that the order of the rows cannot matter.
     numbers = np.argsort(np.argsort(first))

@@ -108,7 +108,7 @@ function makeTable(box) {
     for (const row of passing.slice(0, limit)) shown.append(lines[row] ??= tableRow(columns, row));
     table.tBodies[0].replaceChildren(shown);
     const [n, total] = [passing.length, order.length].map(count => count.toLocaleString("en"));
-    find("output").textContent = `${n} of ${total} rows`;
+    find("output").textContent = `${n} of ${total} ${total === "1" ? "row" : "rows"}`;
     find(".more").hidden = passing.length <= limit;
     table.dispatchEvent(new Event("rows"));
   }

@@ -79,6 +79,9 @@ class PhyFolder(Source):
         for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
             yield [Piece(_in_order(gathered[start:end]), scale)]
 
+    def sampling_rate(self) -> float:
+        return 1 / self._scale
+
     def column(self, name: str) -> np.ndarray:
         if name == "cluster_id":
             return np.asarray(self.ids)

@@ -122,6 +122,9 @@ class SpikeInterfaceObjects(Source):
                 "for the new units, or is their parents'. Annotate again."
             )
 
+    def sampling_rate(self) -> float:
+        return float(self._sorting.sampling_frequency)
+
     def waveforms(self, rows: Ints) -> Iterator[Waveform | None]:
         extension = self._extension("templates")
         if not extension:
