@@ -402,3 +402,9 @@ def test_the_methods_give_the_sampling_rate_if_it_is_known(trains, tmp_path):
         with h5py.File(file, "r+") as opened:
             opened["units/spike_times"].attrs["resolution"] = resolution
         assert re.findall(r"sampled at (\S+) Hz", methods_of(neo_lv.report(file, page))) == rates
+
+
+def test_an_empty_chart_of_a_unit_says_so(browser, tmp_path):
+    with visit(browser, neo_lv.report([np.arange(300) * 0.123], tmp_path / "r.html")) as page:
+        empty = page.locator("#unit-charts svg", has_text="too few spikes")
+        assert [chart.get_attribute("aria-label") for chart in empty.all()] == ["Unit 0, CIH"]

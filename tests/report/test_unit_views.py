@@ -5,7 +5,7 @@ import pytest
 
 import neo_lv
 from neo_lv._core.trains.cleaning import clean, merged
-from neo_lv._report.unit_views import session, stretch_rasters
+from neo_lv._report.unit_views import session, stretch_rasters, windows_of_all
 
 
 def test_lv_along_the_session_shows_a_drift_and_a_silence(rng):
@@ -44,3 +44,9 @@ def test_a_raster_is_bounded_and_skips_no_spike_within_a_row(most):
     assert raster.rows[0].label == 0 and raster.rows[-1].label > 6000
     for row in raster.rows:
         assert np.array_equal(row.times, np.arange(8 * row.stop + 1) / 8)
+
+
+@pytest.mark.parametrize(("seconds", "length"), [(10, 2), (70, 8), (3600, 64)])
+def test_the_population_s_windows_are_several_and_not_too_short(seconds, length):
+    table = windows_of_all().visit(0, clean(np.arange(0.1, seconds, 0.2)))
+    assert len(table) >= 3 and set(table["stop"] - table["start"]) == {length}

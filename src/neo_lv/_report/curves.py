@@ -46,6 +46,7 @@ def curves(
         drawn = slice(None, None, -(-len(course.times) // _most_bins(len(units))))
         shared["course"] = {
             "measure": measure_label(course.annotations["measure"]),
+            "method": course.annotations["method"],
             "level": f"{course.annotations['confidence_level']:.0%}",
             "window": course.annotations["window"],
             "times": course.times.magnitude[drawn].round(6).tolist(),

@@ -19,6 +19,7 @@ _FEWEST_ROWS, _MOST_ROWS = 4, 40
 _INTERVALS_PER_ROW = 25
 _FEWEST_WINDOWS, _MOST_WINDOWS, _WINDOWS_OF_ALL = 3, 24, 40
 _PAIRS_PER_WINDOW, _FEWEST_PAIRS = 100, 20
+_LONG_ENOUGH = 8  # Seconds. In a shorter window, only the fast units have an LV.
 _WANTED = chosen(["lv", "firing_rate"])
 _CALCULATOR = Calculator([m for m in _WANTED if not m.from_train], Settings())
 
@@ -130,7 +131,8 @@ def windows_of_all() -> Step[pd.DataFrame]:
         if not train.n_intervals:
             return pd.DataFrame()
         start, stop = _extent(on_one_clock(train))
-        length = 2 ** np.floor(np.log2((stop - start) / _WINDOWS_OF_ALL))
+        rough = max((stop - start) / _WINDOWS_OF_ALL, min((stop - start) / 4, _LONG_ENOUGH))
+        length = 2 ** np.floor(np.log2(rough))
         starts = length * np.arange(np.ceil(start / length), np.floor(stop / length))
         place = {"row": row, "window": np.arange(len(starts)), "start": starts}
         columns = place | {"stop": starts + length} | _columns(train, starts, length)

@@ -68,7 +68,7 @@ function lineChart(figure, { x, y, low, high, color, whole, ...axes }) {
   const steps = y.map((value, i) => value === null ? "" : `${y[i - 1] == null ? "M" : "L"}${at(i, y)}h0`);
   path(steps.join(""), { ...round, "stroke-width": 1.3 });
   if (y.length < 50) path(steps.join("").replaceAll("L", "M"), { ...round, "stroke-width": 3.5 });
-  if (y.every(value => value === null)) empty();
+  if (y.every(value => value === null) || (whole && !most)) empty();
 }
 
 // Each row is its start, its stop and its spikes.

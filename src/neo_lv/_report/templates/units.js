@@ -38,7 +38,7 @@ function eventCharts(unit, { course }) {
   const shared = { x: course.times, xSpan: course.window, xLabel: FROM_EVENT, mark: 0 };
   const title = `${course.measure} around the event, ${course.level} band`;
   return [
-    { ...shared, title, yLabel: course.measure, y, low, high, color: BLUE },
+    { ...shared, title, yLabel: `${course.measure} (${course.method})`, y, low, high, color: BLUE },
     { ...shared, title: "Rate around the event", yLabel: "Rate (Hz)", y: rate, color: INK },
   ];
 }
