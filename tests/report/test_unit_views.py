@@ -26,7 +26,7 @@ def test_a_short_unit_has_several_windows_or_no_course(trains):
 
 def test_one_window_alone_gets_no_lv():
     found = session(0, clean(np.r_[np.arange(100) / 10, 50, 100]))
-    assert np.isnan(found.lv).all() and (found.rate > 0).all()
+    assert np.isnan(found.lv).all() and found.rate[0] == pytest.approx(3)
 
 
 def test_the_rate_counts_observed_time_and_segments_follow_each_other():

@@ -30,7 +30,7 @@ _MOST_GROUPS_IN_TIME = 6  # More courses than that cannot be told apart in one f
 class Drawing(NamedTuple):
     caption: str
     draw: Callable[[Any], Any]
-    height: float = 3.8  # In inches.
+    height: float = 3.6  # In inches.
     has_two_panels: bool = False
 
 
@@ -74,7 +74,7 @@ def of_groups(units: pd.DataFrame, by: str) -> Answer:
 
 
 def of_changes(changes: Changes, by: str | None) -> Answer:
-    baseline = shortened(changes.annotations["baseline"])
+    baseline = f"'{shortened(changes.annotations['baseline'])}'"
     question = f"Does irregularity change from {baseline}?"
     rows = changes.to_dataframe()
     if rows["difference"].isna().all():
@@ -84,7 +84,7 @@ def of_changes(changes: Changes, by: str | None) -> Answer:
     lines = str(found).splitlines()
     drawings = [_drawing(f"Each unit's change from {baseline}, and the population's.", found)]
     for condition in changes.conditions[:_MOST_GROUPS_IN_TIME]:
-        name, own = shortened(condition), rows[rows["condition"] == condition]
+        name, own = f"'{shortened(condition)}'", rows[rows["condition"] == condition]
         lines.append(
             f"Of {counted(own['p_value'].count(), 'unit')} tested alone in {name}, "
             f"{(own['p_value'] < LEVEL).sum():,} changed (p < {LEVEL}, not adjusted), and "
@@ -120,7 +120,7 @@ def of_course(course: TimeResolved, by: str | None) -> Answer:
             lambda ax: population(course, by=by, baseline=baseline, ax=ax),
         ),
         Drawing(
-            f"{measure} itself. The band shows how units differ, and is no test of change.",
+            f"{measure} itself. Its intervals come from how units differ, and test no change.",
             lambda ax: population(course, by=by, ax=ax),
         ),
     ]
@@ -164,15 +164,18 @@ def _departures(means: pd.DataFrame, measure: str, by: str | None) -> Iterator[s
 
 
 def _units_that_change(course: TimeResolved) -> Iterator[str]:
-    p_change = course.p_change[~np.isnan(course.p_change)]
-    yield (
-        f"Tested alone, irregularity changes (p < {LEVEL}) in {np.sum(p_change < LEVEL):,} of the "
-        f"{counted(len(p_change), 'unit')} that could be tested; chance alone would give up to "
-        f"{LEVEL * len(p_change):.0f}."
-    )
+    n_tested = np.sum(~np.isnan(course.p_change))
     beyond = course.p_beyond_rate[course.p_change < LEVEL]
+    if not n_tested:
+        yield "No unit could be tested alone."
+        return
+    chance = f"; chance alone would give up to {LEVEL * n_tested:.0f}" * bool(LEVEL * n_tested >= 1)
+    yield (
+        f"Of {counted(n_tested, 'unit')} tested alone, {len(beyond):,} changed "
+        f"(p < {LEVEL}, not adjusted){chance}."
+    )
     if np.isfinite(beyond).any():
         yield (
-            f"In {np.sum(beyond < LEVEL):,} of those {len(beyond):,}, the change is more than the "
+            f"In {counted(np.sum(beyond < LEVEL), 'unit')}, the change was also more than the "
             f"change of rate explains (p beyond rate < {LEVEL}). That test has less power."
         )

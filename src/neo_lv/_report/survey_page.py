@@ -28,7 +28,7 @@ _HEADINGS = {
     "lv_uncut": "LV uncut",
     "firing_rate": "rate (Hz)",
     "isi_flags": "flags",
-    "n_isi": "intervals",
+    "n_pairs": "pairs of intervals",
     "median_lv": "median LV uncut, typed units",
     "median_rate": "median rate (Hz), typed units",
     "mean_lv": "mean LV uncut",
@@ -55,7 +55,7 @@ def write_survey_page(
     if by != "file":
         tables["Files"] = _summary(units, "file")
     shown = ["file", "unit_id", "subject", by, "firing_type", "lv", MEASURE, "firing_rate"]
-    tables["Units"] = units[list(dict.fromkeys([*shown, "n_isi", "isi_flags"]))]
+    tables["Units"] = units[list(dict.fromkeys([*shown, "n_pairs", "isi_flags"]))]
     write_page(
         path,
         "survey.html",
