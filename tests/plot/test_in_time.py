@@ -61,6 +61,8 @@ def test_a_population_is_drawn_less_its_baseline_with_the_bins_that_differ(stead
     too_few = plot.population(course, baseline=(-1, 0), samples=[1, 2] * 3)
     assert too_few.get_title("left").startswith("No band: a test needs 6")
     assert plot.population(course).get_title("left") == "95% interval in each bin, across units"
+    one_alone = plot.population(course, by=list("aaaaab"))
+    assert legend_texts(one_alone) == ["a (5 units)", "b (1 unit): no band"]
 
 
 def test_responses_are_drawn_less_their_baseline(steady):

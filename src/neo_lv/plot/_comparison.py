@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 40
 _MOST_PAIRS = 15
-_EACH_ANIMAL = "each animal"
+_EACH_ANIMAL = "each animal"  # The samples, where two animals are each tested alone.
 _MOST_POINTS = 1500  # Of a group.
 _MOST_LINKED = 4  # Between more groups, lines that join an animal's means are a tangle.
 _STYLES = {AS_RECORDED: (INK, -0.15, AS_RECORDED), MATCHED: (VERMILION, 0.15, "at matched rate")}
@@ -128,7 +128,9 @@ def _draw_samples(ax: Any, means: pd.DataFrame, noun: str) -> None:
     if means.shape[1] <= _MOST_LINKED and len(means) <= 60:
         for values, own in zip(means.to_numpy(), heights, strict=True):
             has = ~np.isnan(values)
-            ax.plot(values[has], own[has], color=BLUE, lw=0.5, alpha=0.5)
+            if has.sum() > 1:
+                label = f"the same {noun}"
+                ax.plot(values[has], own[has], color=BLUE, lw=0.5, alpha=0.5, label=label)
     size = 26 if len(means) <= 60 and means.shape[1] <= FEW_ROWS else 10
     style = {"ec": "w", "lw": 0.5, "zorder": 3, "label": f"mean of one {noun}"}
     ax.scatter(means.to_numpy().ravel(), heights.ravel(), size, BLUE, **style)

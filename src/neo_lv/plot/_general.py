@@ -42,15 +42,15 @@ def histogram(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         Any table of results. The axis says whether its rows are units, sequences or windows.
-    measure
+    measure : Labels, default "lv"
         A column, a (condition, measure) of `neo_lv.compare_conditions`, or one value per row.
-        By default ``"lv"``, for which ``lv_uncut`` stands in where runs are short.
-    by
+        For ``"lv"``, ``lv_uncut`` stands in where runs are short.
+    by : Labels, optional
         A column, or one label per row. Each group then gets an outline, in percent of its rows,
         so that groups of different sizes can be compared. By default there are no groups.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns
@@ -107,12 +107,12 @@ def scatter(table: pd.DataFrame, x: Labels, y: Labels, *, ax: Axes | None = None
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         Any table of results. The title says whether its rows are units, sequences or windows.
-    x, y
+    x, y : Labels
         Each is a column, a (condition, measure) of `neo_lv.compare_conditions`, or one value per
         row. One measure in two conditions gets the diagonal.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns

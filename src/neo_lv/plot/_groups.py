@@ -38,9 +38,9 @@ def group_estimates(tests: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    tests
+    tests : pandas.DataFrame
         The result of `neo_lv.compare_groups`, as it was returned.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns
@@ -81,7 +81,7 @@ def group_map(found: GroupDistances, ax: Any) -> Any:
     points = found.coordinates.to_numpy()
     if ax is None and len(points) > _FEW_POINTS:
         ax = new_axes((8, 5.4))
-    ax = axes(ax, f"Distance in {literal(found.annotations['label'])}, first axis", "Second axis")
+    ax = axes(ax, f"Distance in {literal(found.annotations['label'])}: first axis", "Second axis")
     ax.scatter(*points.T, 30, color=BLUE, zorder=3)
     span = max(*np.ptp(points, axis=0) * [1, 1.5], _LEAST_SPAN)
     x, y = (points.min(axis=0) + points.max(axis=0)) / 2

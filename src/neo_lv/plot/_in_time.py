@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from neo_lv._sources.timing.intervals import as_periods
 from neo_lv._tables.row_kinds import WINDOW
 from neo_lv._tables.stretches import owners_of, stretches_of
 from neo_lv._tables.table import ResultTable
-from neo_lv._types import Conditions, Labels, Span
+from neo_lv._types import Conditions, Labels, Panels, Span
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
     FROM_EVENT,
@@ -47,25 +47,24 @@ def windows(
     *,
     measure: str = "lv",
     states: Conditions | None = None,
-    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
-) -> Axes | Sequence[Axes] | np.ndarray:
+    ax: Panels | None = None,
+) -> Panels:
     """Irregularity and firing rate along the recording, with states shaded behind them.
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         From `neo_lv.windows` or `neo_lv.sequences`, of one session. Windows with under five pairs
         of intervals are left blank.
-    unit
+    unit : hashable, optional
         The id of the unit to draw. By default the mean of all, with the band that holds the middle
         half of them.
-    measure
-        The column to draw. By default ``"lv"``, which draws ``lv_uncut``: short windows do not
-        bias that.
-    states
+    measure : str, default "lv"
+        The column to draw. For ``"lv"`` that is ``lv_uncut``, which short windows do not bias.
+    states : Conditions, optional
         Periods in seconds with their labels, as `neo_lv.changes` takes them, but not by a name in
         the source. By default none.
-    ax
+    ax : Panels, optional
         Two Matplotlib axes, or one for the measure alone. By default those of a new figure.
 
     Returns
@@ -194,19 +193,19 @@ def population(
 
     Parameters
     ----------
-    course
+    course : TimeResolved
         From `neo_lv.time_resolved`, or from `neo_lv.combine` for several sessions.
-    by
+    by : Labels, optional
         The groups: a column of ``course.units``, or one label per unit. By default all units are
         one group. The legend counts the units that have a value in some bin.
-    baseline
+    baseline : Span, optional
         Start and stop, in seconds from the event. It is shaded, each unit is drawn less its mean
         there, the band holds for all bins at once, and a large dot marks each bin that differs. By
         default the measure itself is drawn, with an interval for each bin.
-    samples
+    samples : Labels, optional
         What is independent, such as ``"subject"``; given as `by` is. By default the units, or with
         a baseline the widest of which there are enough: see `neo_lv.TimeResolved.population`.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns
@@ -247,6 +246,8 @@ def population(
         )
         n_units = has_value[groups[group]].sum()
         text = counted(n_units, "unit") if by is None else with_size(names[group], n_units)
+        if own["ci_low"].isna().all() and means["ci_low"].notna().any():
+            text += ": no band"
         ax.plot(
             own["time"], own["mean"], ".-", color=color, ms=4 if len(own) < 60 else 0, label=text
         )

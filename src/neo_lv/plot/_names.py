@@ -42,16 +42,19 @@ def name_points(ax: Any, points: Floats, names: Sequence[str], size: str) -> Non
 
 def _costs(places: Floats, paths: Floats, boxes: Floats, lines: Floats, frame: Floats) -> Floats:
     """Of each place: what its name would cover, and what its line would cross."""
-    is_outside = ((places[:, 0] < frame[0]) | (places[:, 1] > frame[1])).any(axis=1)
-    meets = (places[:, None, 0] < boxes[:, 1]) & (places[:, None, 1] > boxes[:, 0])
-    covers = (places[:, None, 0] < lines) & (places[:, None, 1] > lines)
-    far = paths[:, :, None]
-    crosses = ((far > boxes[:, 0]) & (far < boxes[:, 1])).all(axis=-1)
+    lows, highs = places[:, None, 0], places[:, None, 1]
+    is_outside = ~(_is_inside(places, frame[0], frame[1]).all(axis=1))
+    n_met = np.all((lows < boxes[:, 1]) & (highs > boxes[:, 0]), axis=-1).sum(axis=1)
+    covers_a_line = _is_inside(lines, lows, highs).any(axis=1)
+    crosses = _is_inside(paths[:, :, None], boxes[:, 0], boxes[:, 1])
     # A line starts in the markers that lie on its own point, and they do not count.
-    is_clear_of_start = np.linalg.norm(_OFFSETS[:, None] * _ALONG_A_LINE, axis=-1) > 2 * _MARKER
-    n_crossed = (crosses & is_clear_of_start[..., None]).any(axis=1).sum(axis=1)
-    n_met = meets.all(axis=-1).sum(axis=1)
-    return 10 * (is_outside + n_met) + covers.all(axis=-1).any(axis=1) + n_crossed
+    has_left = np.linalg.norm(_OFFSETS[:, None] * _ALONG_A_LINE, axis=-1) > 2 * _MARKER
+    n_crossed = np.any(crosses & has_left[..., None], axis=1).sum(axis=1)
+    return 10 * (is_outside + n_met) + covers_a_line + n_crossed
+
+
+def _is_inside(points: Floats, lows: Floats, highs: Floats) -> Any:
+    return np.all((points > lows) & (points < highs), axis=-1)
 
 
 def _is_misleading(places: Floats, spots: Floats, own: int) -> Bools:

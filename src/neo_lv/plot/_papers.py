@@ -39,9 +39,9 @@ def cv_against_lv(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         From `neo_lv.measure`. If it has firing types, they colour the points.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns
@@ -89,11 +89,11 @@ def width_against_lv(table: pd.DataFrame, widths: pd.DataFrame, *, ax: Axes | No
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         From `neo_lv.measure`. If it has firing types, they colour the points.
-    widths
+    widths : pandas.DataFrame
         The same units' table from `neo_lv.spike_widths`, which has seconds.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns
@@ -135,19 +135,19 @@ def sequence_against_sequence(
 
     Parameters
     ----------
-    sequences
+    sequences : pandas.DataFrame
         From `neo_lv.sequences` or `neo_lv.windows`.
-    measure
-        The column to draw. By default ``"lv"``.
-    pair
+    measure : str, default "lv"
+        The column to draw.
+    pair : tuple of two int or "random", optional
         The numbers of the two, counted from 0. By default, or with ``"random"``, two at random,
         as in `neo_lv.consistency`.
-    typed
+    typed : pandas.DataFrame, optional
         The same units' table from `neo_lv.classify`, which colours the points. By default the
         types in `sequences` do, if it has any.
-    rng
+    rng : Seed, optional
         A seed or generator for the random pairs. By default a fixed seed.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns
@@ -192,13 +192,13 @@ def lv_by_group(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         From `neo_lv.measure`. If it has firing types, they colour the points.
-    by
+    by : Labels
         The groups: a column, or one label per unit.
-    measure
-        The column to draw. By default ``"lv"``.
-    ax
+    measure : str, default "lv"
+        The column to draw.
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns

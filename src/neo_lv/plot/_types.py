@@ -19,6 +19,7 @@ from neo_lv._core.types.firing_types import (
 )
 from neo_lv._core.types.mixture import Mixture
 from neo_lv._errors import InputError, listing, warn
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
 from neo_lv._sources.recording import Step, each
@@ -40,12 +41,12 @@ def lv_histogram(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         From `neo_lv.classify` or `neo_lv.annotate`. Without types, all rows are drawn in grey.
-    group
+    group : hashable, optional
         If it was fitted ``by=`` groups, the one whose fit and units to draw. By default the
         cutoffs of all groups are drawn.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns
@@ -154,6 +155,7 @@ def _draw_mixture(ax: Any, mixture: Mixture, x: Floats, area: float) -> None:
             line.set_label("its components")
 
 
+@documented
 def rasters(
     source: Spikes,
     typed: pd.DataFrame,
@@ -170,18 +172,16 @@ def rasters(
 
     Parameters
     ----------
-    source
-        The spikes, as in `neo_lv.measure`.
-    typed
+    %(source)s
+    typed : pandas.DataFrame
         Its table from `neo_lv.classify`. Only the units that it has are drawn.
-    n_units
-        How many units of each type to draw. By default 6.
-    n_intervals
-        How many intervals in a row to draw of each. By default 50.
-    ax
+    n_units : int, default 6
+        How many units of each type to draw.
+    n_intervals : int, default 50
+        How many intervals in a row to draw of each.
+    ax : matplotlib.axes.Axes, optional
         The Matplotlib axes to draw on. By default those of a new figure.
-    **reading
-        How to read the source, as in `neo_lv.measure`.
+    %(reading)s
 
     Returns
     -------

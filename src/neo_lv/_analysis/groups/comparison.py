@@ -95,7 +95,7 @@ class Comparison(Result):
     def plot(self, *, ax: Panels | None = None) -> Panels:
         """Draw the units and each animal's mean, and beside them the differences.
 
-        This is an estimation plot (Ho et al. 2019). Of many groups it shows the 24 largest, and of
+        This is an estimation plot (Ho et al. 2019). Of many groups it shows the 40 largest, and of
         many pairs those with the smallest p.
 
         Parameters
