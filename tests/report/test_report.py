@@ -408,3 +408,11 @@ def test_an_empty_chart_of_a_unit_says_so(browser, tmp_path):
     with visit(browser, neo_lv.report([np.arange(300) * 0.123], tmp_path / "r.html")) as page:
         empty = page.locator("#unit-charts svg", has_text="too few spikes")
         assert [chart.get_attribute("aria-label") for chart in empty.all()] == ["Unit 0, CIH"]
+
+
+def test_a_survey_s_page_counts_pairs_and_describes_its_time_course(browser, example, tmp_path):
+    neo_lv.survey(example, output=tmp_path, jobs=1, align=ALIGN)
+    with visit(browser, tmp_path / "report.html") as page:
+        assert "pairs of intervals" in page.locator("#units th button").all_text_contents()
+        for words in ("each session's trials", "bins of 100 ms", "flipping the signs", "Welch"):
+            assert words in page.inner_text("#methods")

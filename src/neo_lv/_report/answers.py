@@ -39,6 +39,7 @@ class Answer(NamedTuple):
     lines: list[str]
     drawings: Sequence[Drawing] = ()
     comparison: Comparison | None = None
+    course: TimeResolved | None = None
 
 
 def plural(by: str) -> str:
@@ -105,7 +106,7 @@ def of_course(course: TimeResolved, by: str | None) -> Answer:
     measure = f"{label_of(a['measure'])} ({a['method']})"
     question = f"Does {measure} change around {shortened(a['events'] or 'time zero', 60)}?"
     if np.isnan(course.values).all():
-        return Answer(question, ["No unit has a value in any bin."])
+        return Answer(question, ["No unit has a value in any bin."], course=course)
     start, stop = a["window"]
     has_bin_before = start + a["bin_size"] <= EDGE and stop > 0
     baseline = (start, 0.0 if has_bin_before else start + a["bin_size"])
@@ -120,11 +121,11 @@ def of_course(course: TimeResolved, by: str | None) -> Answer:
             lambda ax: population(course, by=by, baseline=baseline, ax=ax),
         ),
         Drawing(
-            f"{measure} itself. Its intervals come from how units differ, and test no change.",
+            f"{measure} itself. Its intervals are across units, and are no test of change.",
             lambda ax: population(course, by=by, ax=ax),
         ),
     ]
-    return Answer(question, lines, drawings)
+    return Answer(question, lines, drawings, course=course)
 
 
 def _drawing(caption: str, found: Comparison) -> Drawing:
@@ -176,6 +177,6 @@ def _units_that_change(course: TimeResolved) -> Iterator[str]:
     )
     if np.isfinite(beyond).any():
         yield (
-            f"In {counted(np.sum(beyond < LEVEL), 'unit')}, the change was also more than the "
+            f"In {counted(int(np.sum(beyond < LEVEL)), 'unit')}, the change was also more than the "
             f"change of rate explains (p beyond rate < {LEVEL}). That test has less power."
         )

@@ -163,7 +163,7 @@ def report(
         curves=curves(histograms, found.rasters, found.sessions, course),
         has_changes=found.changes is not None,
         methods=wording.methods(
-            rows, questions, sampling_rate=sampling_rate, histograms=histograms, course=course
+            rows, questions, sampling_rate=sampling_rate, histograms=histograms
         ),
     )
     return path

@@ -8,6 +8,7 @@ import pandas as pd
 from neo_lv import plot
 from neo_lv._analysis.groups.comparison import Comparison
 from neo_lv._analysis.groups.group_distances import group_distances
+from neo_lv._analysis.groups.study import ANIMALS, EACH_ANIMAL
 from neo_lv._core.types.firing_types import TYPES, UNCLASSIFIED
 from neo_lv._errors import collected_warnings, counted
 from neo_lv._report import wording
@@ -34,6 +35,7 @@ _HEADINGS = {
     "mean_lv": "mean LV uncut",
     "n_samples": "samples",
     "n_units": "units",
+    "difference": "second less first",
     "p_value": "p",
     "p_adjusted": "p adjusted",
     "ci_low": "95% from",
@@ -70,11 +72,16 @@ def write_survey_page(
         ],
         pictures=[*_unit_pictures(units), *_map(units, by)],
         tables=tables | {"Skipped and failed": failures},
-        headings=_HEADINGS,
+        headings=_HEADINGS | _name_of_samples(found),
         short=["file", by],
         most_rows=_MOST_ROWS,
         methods=wording.methods(units, answers),
     )
+
+
+def _name_of_samples(found: Comparison | None) -> dict[str, str]:
+    design = None if found is None else found.annotations["samples"]
+    return {"n_samples": "animals"} if design in (ANIMALS, EACH_ANIMAL) else {}
 
 
 def _map(units: pd.DataFrame, by: str) -> Iterator[Picture]:

@@ -69,7 +69,6 @@ def methods(
     *,
     sampling_rate: float | None = None,
     histograms: Any = None,
-    course: Any = None,
 ) -> list[Paragraph]:
     """Paragraphs for a paper, with the parameters that were really used."""
     cutoffs = cutoff_lines(rows)
@@ -77,7 +76,8 @@ def methods(
         _paragraph(_reading(rows.attrs, sampling_rate)),
         _paragraph([_measures(rows), *_short_runs(rows), *_histograms(histograms)]),
         _paragraph([*_typing(rows.attrs), "The cutoffs were:" * bool(cutoffs)], cutoffs),
-        _paragraph([*_course(course), *_tests(answers)]),
+        _paragraph(_courses(answers)),
+        _paragraph(_tests(answers)),
     ]
     return [own for own in paragraphs if own.text]
 
@@ -130,18 +130,24 @@ def _histograms(histograms: Any) -> Iterator[str]:
     )
 
 
-def _course(course: Any) -> Iterator[str]:
-    if course is None:
-        return
-    a = course.annotations
-    every = f" every {1000 * a['step']:g} ms" * (a["step"] != a["bin_size"])
-    yield (
-        f"{label_of(a['measure'])} in time was measured over "
-        f"{counted(len(course.events), 'trial')} aligned to {a['events']}, "
-        f"from {a['window'][0]:g} to {a['window'][1]:g} s in bins of "
-        f"{1000 * a['bin_size']:g} ms{every}, {METHODS[a['method']]}, with "
-        f"{a['confidence_level']:.0%} intervals from a jackknife over trials."
-    )
+def _courses(answers: "list[Answer]") -> Iterator[str]:
+    courses = [own.course for own in answers if own.course is not None]
+    for course in courses:
+        a = course.annotations
+        is_combined = "session" in course.units
+        trials = "each session's trials" if is_combined else counted(len(course.events), "trial")
+        every = f" every {1000 * a['step']:g} ms" * (a["step"] != a["bin_size"])
+        yield (
+            f"{label_of(a['measure'])} in time was measured over {trials} aligned to "
+            f"{a['events']}, from {a['window'][0]:g} to {a['window'][1]:g} s in bins of "
+            f"{1000 * a['bin_size']:g} ms{every}, {METHODS[a['method']]}, with "
+            f"{a['confidence_level']:.0%} intervals from a jackknife over trials."
+        )
+    if courses:
+        yield (
+            "The population's change from its baseline was tested by flipping the signs of whole "
+            "samples, with the largest t over the bins as the statistic."
+        )
 
 
 def _tests(answers: "list[Answer]") -> Iterator[str]:
