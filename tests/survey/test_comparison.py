@@ -53,7 +53,7 @@ def test_the_groups_that_were_asked_for_are_compared_across_subjects(found):
     assert recorded["df"] == pytest.approx(N_ANIMALS - 1)
     page = (found.output / "report.html").read_text(encoding="utf-8")
     assert "<b>int" not in page and "A map of" in page
-    assert page.index("at matched rate") < page.index("from off") < page.index("A map of")
+    assert page.index("at matched rate") < page.index("from &#39;off") < page.index("A map of")
 
 
 def test_courses_and_changes_are_those_of_each_file(found, folder):
