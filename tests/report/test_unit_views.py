@@ -5,7 +5,7 @@ import pytest
 
 import neo_lv
 from neo_lv._core.trains.cleaning import clean, merged
-from neo_lv._report.unit_views import session, stretch_rasters
+from neo_lv._report.unit_views import session, stretch_rasters, windows_of_all
 
 
 def test_lv_along_the_session_shows_a_drift_and_a_silence(rng):
@@ -17,10 +17,16 @@ def test_lv_along_the_session_shows_a_drift_and_a_silence(rng):
     assert np.isnan(found.lv[12]) and found.rate[12] == 0
 
 
-def test_a_single_block_has_the_unit_s_own_lv_and_error(trains):
+def test_a_short_unit_has_several_windows_or_no_course(trains):
     found, row = session(0, clean(trains[1][:150])), neo_lv.measure(trains[1][:150]).iloc[0]
-    assert found.lv == pytest.approx([row["lv"]])
-    assert found.lv_se == pytest.approx([row["lv_se"]], rel=0.02)
+    assert len(found.lv) == 3 and found.lv.mean() == pytest.approx(row["lv"], abs=row["lv_se"])
+    assert found.lv_se.mean() == pytest.approx(3**0.5 * row["lv_se"], rel=0.25)
+    assert not len(session(0, clean(trains[1][:30])).lv)
+
+
+def test_one_window_alone_gets_no_lv():
+    found = session(0, clean(np.r_[np.arange(100) / 10, 50, 100]))
+    assert np.isnan(found.lv).all() and found.rate[0] == pytest.approx(3)
 
 
 def test_the_rate_counts_observed_time_and_segments_follow_each_other():
@@ -38,3 +44,9 @@ def test_a_raster_is_bounded_and_skips_no_spike_within_a_row(most):
     assert raster.rows[0].label == 0 and raster.rows[-1].label > 6000
     for row in raster.rows:
         assert np.array_equal(row.times, np.arange(8 * row.stop + 1) / 8)
+
+
+@pytest.mark.parametrize(("seconds", "length"), [(10, 2), (70, 8), (3600, 64)])
+def test_the_population_s_windows_are_several_and_not_too_short(seconds, length):
+    table = windows_of_all().visit(0, clean(np.arange(0.1, seconds, 0.2)))
+    assert len(table) >= 3 and set(table["stop"] - table["start"]) == {length}

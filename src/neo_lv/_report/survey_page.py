@@ -8,6 +8,7 @@ import pandas as pd
 from neo_lv import plot
 from neo_lv._analysis.groups.comparison import Comparison
 from neo_lv._analysis.groups.group_distances import group_distances
+from neo_lv._analysis.groups.study import ANIMALS, EACH_ANIMAL
 from neo_lv._core.types.firing_types import TYPES, UNCLASSIFIED
 from neo_lv._errors import collected_warnings, counted
 from neo_lv._report import wording
@@ -28,12 +29,13 @@ _HEADINGS = {
     "lv_uncut": "LV uncut",
     "firing_rate": "rate (Hz)",
     "isi_flags": "flags",
-    "n_isi": "intervals",
+    "n_pairs": "pairs of intervals",
     "median_lv": "median LV uncut, typed units",
     "median_rate": "median rate (Hz), typed units",
     "mean_lv": "mean LV uncut",
     "n_samples": "samples",
     "n_units": "units",
+    "difference": "second less first",
     "p_value": "p",
     "p_adjusted": "p adjusted",
     "ci_low": "95% from",
@@ -55,7 +57,7 @@ def write_survey_page(
     if by != "file":
         tables["Files"] = _summary(units, "file")
     shown = ["file", "unit_id", "subject", by, "firing_type", "lv", MEASURE, "firing_rate"]
-    tables["Units"] = units[list(dict.fromkeys([*shown, "n_isi", "isi_flags"]))]
+    tables["Units"] = units[list(dict.fromkeys([*shown, "n_pairs", "isi_flags"]))]
     write_page(
         path,
         "survey.html",
@@ -70,11 +72,16 @@ def write_survey_page(
         ],
         pictures=[*_unit_pictures(units), *_map(units, by)],
         tables=tables | {"Skipped and failed": failures},
-        headings=_HEADINGS,
+        headings=_HEADINGS | _name_of_samples(found),
         short=["file", by],
         most_rows=_MOST_ROWS,
-        methods=" ".join([wording.methods(units), *wording.methods_of(answers)]),
+        methods=wording.methods(units, answers),
     )
+
+
+def _name_of_samples(found: Comparison | None) -> dict[str, str]:
+    design = None if found is None else found.annotations["samples"]
+    return {"n_samples": "animals"} if design in (ANIMALS, EACH_ANIMAL) else {}
 
 
 def _map(units: pd.DataFrame, by: str) -> Iterator[Picture]:
