@@ -67,7 +67,7 @@ def test_a_dead_time_changes_lv_with_the_rate_but_not_beyond_it(rng):
         table["p_beyond_rate"] < 0.05
     ).mean() <= 0.075
     said = str(neo_lv.compare(found))
-    assert "LV fell" in said and "beyond that of firing rate was not shown" in said
+    assert "LV (uncut) fell" in said and "beyond that of firing rate was not shown" in said
 
 
 def test_periods_of_unequal_length_are_no_change(rng):

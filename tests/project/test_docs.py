@@ -7,11 +7,12 @@ import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 import pytest
 from commands import run
 from kinds import as_samples, phy_folder
 from nwb_files import make_nwbfile, write
-from pynwb.file import Subject
 from ruamel.yaml import YAML
 
 import neo_lv
@@ -48,23 +49,35 @@ def scratch(tmp_path, monkeypatch):
 
 
 def readers_data(folder, trains):
-    """What the front page takes its reader to have: a sorting, and sessions of several animals."""
+    """What the manual takes its reader to have: a sorting, and sessions of several animals."""
     groups = "cluster_id\tgroup\n0\tgood\n1\tmua\n2\tgood\n"
     phy_folder(folder / "kilosort", as_samples(trains), group=groups)
     (folder / "sessions").mkdir()
-    for animal in range(3):
-        own = [times[: 300 + 100 * animal] for times in trains]
-        file = make_nwbfile(own, locations=["M1", "V1"])
-        file.subject = Subject(subject_id=f"mouse {animal}")
-        write(folder / "sessions" / f"{animal}.nwb", file)
+    days, spikes = [f"day{animal}" for animal in range(4)], []
+    for animal, day in enumerate(days):
+        own = [times[: 450 + 50 * animal] for times in trains]
+        write(folder / "sessions" / f"{day}.nwb", make_nwbfile(own, locations=["M1", "V1"]))
+        spikes += [(day, unit, x) for unit, samples in enumerate(as_samples(own)) for x in samples]
+    tables = {
+        "animals": {
+            "session": days,
+            "subject": list("abcd"),
+            "genotype": ["control", "mutant"] * 2,
+        },
+        "events": {"session": days * 5, "light_on": np.repeat([2, 6, 10, 14, 18], 4)},
+        "spikes": dict(zip(["session", "unit", "sample"], zip(*spikes, strict=True), strict=True)),
+    }
+    for name, columns in tables.items():
+        pd.DataFrame(columns).to_csv(folder / f"{name}.csv", index=False)
 
 
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)]
 
 
+@pytest.mark.filterwarnings("ignore:.*short_runs")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, scratch, example, trains):
-    if page.name == "index.md":
+    if page.name in ("README.md", "index.md", "studies.md", "states.md"):
         readers_data(scratch, trains)
     if "neo-lv demo -o" not in "".join(code for _, code in examples(page)):
         shutil.copy(example, scratch / "recording.nwb")

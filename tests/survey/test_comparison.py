@@ -65,7 +65,7 @@ def test_courses_and_changes_are_those_of_each_file(found, folder):
     np.testing.assert_allclose(saved["matched_ci_low"], changes["matched_ci_low"])
     assert saved["cell_type"][0] == "'=pyr"
     assert len(pd.read_parquet(found.output / "time_course.parquet")) == course.values.size
-    assert "LV fell" in str(neo_lv.compare(found.changes))
+    assert "LV (uncut) fell" in str(neo_lv.compare(found.changes))
 
 
 def test_they_resume_and_what_is_no_longer_asked_for_goes(found, folder, tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from neo_lv._core.arrays import generator
-from neo_lv._tables.labels import AS_RECORDED, MATCHED, label_of
+from neo_lv._tables.labels import AS_RECORDED, MATCHED
 from neo_lv.plot._legend import legend
 from neo_lv.plot._style import (
     BLUE,
@@ -64,8 +64,7 @@ class _Names:
         self.is_change = "baseline" in a
         self.groups = row_labels(found.estimates["group"])
         self.conditions = labels(found.estimates["condition"], 16) if self.is_change else {}
-        is_uncut = self.is_change and a["measure"] == label_of("lv")
-        self.measure = literal(label_of("lv_uncut") if is_uncut else a["measure"], 50)
+        self.measure = literal(a["measure"], 50)
         self.axis = self.measure.replace("the share", "Share", 1)
         if self.is_change:
             first, *others = self.conditions.values()

@@ -205,7 +205,7 @@ def _of_changes(
             noise = SharedNoise(kind.blocks[:, k], kind.biases[:, k])
             own_study = replace(study, values=study.values + kind.differences[:, k], noise=noise)
             questions.append(_Question(condition, rate, own_study))
-    return label_of(own), questions
+    return label_of("lv_uncut" if own == "lv" else own), questions
 
 
 def _estimates(question: _Question, fit: GroupFit | FitInEachAnimal) -> Iterator[tuple]:

@@ -82,6 +82,7 @@ class _Writer:
 
     def changes(self) -> Iterator[str]:
         pairs = _with_matched(self.found.estimates, "estimate")
+        n_tests = _n_tested(pairs)
         baseline = shortened(self.a["baseline"])
         for row, matched in _leading(pairs):
             where = f" in {self.names[row.group]}" if len(self.names) > 1 else ""
@@ -94,13 +95,14 @@ class _Writer:
                 verb = "rose" if row.value > 0 else "fell"
             own = self._in_each_animal(row, None, row.group)
             yield (
-                f"{step}, {self.measure} {verb}{self._both(row)}: {_numbers(row, len(pairs))}"
-                f"{own}. {self._matched(row, matched, len(pairs), 'change')}"
+                f"{step}, {self.measure} {verb}{self._both(row)}: {_numbers(row, n_tests)}"
+                f"{own}. {self._matched(row, matched, n_tests, 'change')}"
             )
         yield from _rest(pairs, "changes")
 
     def differences(self) -> Iterator[str]:
         pairs = _with_matched(self.found.differences, "difference")
+        n_tests = _n_tested(pairs)
         for row, matched in _leading(pairs):
             first, second = self.names[row.first], self.names[row.second]
             what = _capital(self.measure)
@@ -116,8 +118,8 @@ class _Writer:
                 )
             own = self._in_each_animal(row, row.first, row.second)
             yield (
-                f"{what} {verdict}{self._both(row)}: a difference of {_numbers(row, len(pairs))}"
-                f"{own}. {self._matched(row, matched, len(pairs), 'difference')}"
+                f"{what} {verdict}{self._both(row)}: a difference of {_numbers(row, n_tests)}"
+                f"{own}. {self._matched(row, matched, n_tests, 'difference')}"
             )
         yield from _rest(pairs, "pairs of groups")
 
@@ -205,14 +207,17 @@ def _leading(pairs: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
 def _rest(pairs: list[tuple[Any, Any]], noun: str) -> Iterator[str]:
     if len(pairs) <= _MOST_FINDINGS:
         return
-    n_tested = sum(not np.isnan(row.p_value) for row, _ in pairs)
     shown = [(row, matched) for row, matched in pairs if _is_shown(row)]
     n_beyond = sum(_holds_at_matched_rate(*pair) for pair in shown)
     yield (
-        f"Of {len(pairs):,} {noun}, {n_tested:,} could be tested. Allowing for their number, "
-        f"{len(shown):,} gave p < {LEVEL} as recorded, and {n_beyond:,} of those "
+        f"Of {len(pairs):,} {noun}, {_n_tested(pairs):,} could be tested. Allowing for their "
+        f"number, {len(shown):,} gave p < {LEVEL} as recorded, and {n_beyond:,} of those "
         "at matched rate too."
     )
+
+
+def _n_tested(pairs: list[tuple[Any, Any]]) -> int:
+    return sum(not np.isnan(row.p_value) for row, _ in pairs)
 
 
 def _is_shown(row: Any) -> bool:
