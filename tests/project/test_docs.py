@@ -57,7 +57,7 @@ def readers_data(folder, trains):
     for animal, day in enumerate(days):
         own = [times[: 450 + 50 * animal] for times in trains]
         write(folder / "sessions" / f"{day}.nwb", make_nwbfile(own, locations=["M1", "V1"]))
-        spikes += [(day, unit, x) for unit, samples in enumerate(as_samples(own)) for x in samples]
+        spikes += [(day, unit, x) for unit, samples in as_samples(own).items() for x in samples]
     tables = {
         "animals": {
             "session": days,
