@@ -121,6 +121,10 @@ class Source(ABC):
         """Each name that is taken by a column, and its description."""
         return {}
 
+    def warns_itself_of(self, name: str) -> bool:
+        """Whether it knows that this column of ours is stale, and has said why."""
+        return False
+
     def waveforms(self, rows: Ints) -> Iterator[Waveform | None]:
         return iter([None] * len(rows))
 

@@ -32,7 +32,7 @@ def our_stamp(source: Source, name: str) -> Stamp | None:
 def warn_if_stale(recording: Recording, name: str) -> None:
     """Merging, splitting, slicing and other periods all change the number of a unit's intervals."""
     stamp = our_stamp(recording.source, name)
-    if stamp is None:
+    if stamp is None or recording.source.warns_itself_of(name):
         return
     now = recording.parameters()
     is_read_alike = all(stamp.parameters.get(key) == now[key] for key in _DECIDE_THE_SPIKES)

@@ -31,7 +31,7 @@ class ClusterFiles:
             for path in sorted(folder.iterdir(), key=lambda p: (p.stem == _SUMMARY, p.name))
             if path.name.lower().startswith("cluster_") and path.suffix.lower() in (".tsv", ".csv")
         ]
-        self._has_warned = False
+        self.has_warned = False
 
     def column(self, name: str) -> np.ndarray | None:
         """A value for each cluster; NaN or None for one that the file lacks."""
@@ -54,7 +54,7 @@ class ClusterFiles:
     def _warn_if_stale(self, name: str, values: np.ndarray) -> None:
         """Once: the way out is the same for all columns."""
         record = self._record
-        if self._has_warned or name not in record["columns"]:
+        if self.has_warned or name not in record["columns"]:
             return
         if self._curation_of(name) != self._curation:
             cause = (
@@ -68,7 +68,7 @@ class ClusterFiles:
             )
         else:
             return
-        self._has_warned = True
+        self.has_warned = True
         warn(f"{self._name}: {cause} Annotate again.")
 
     def _curation_of(self, name: str) -> Any:

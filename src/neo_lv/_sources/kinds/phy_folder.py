@@ -90,6 +90,9 @@ class PhyFolder(Source):
     def descriptions(self) -> dict[str, str]:
         return self._files.descriptions()
 
+    def warns_itself_of(self, name: str) -> bool:
+        return self._files.has_warned
+
     @classmethod
     def store_for(cls, given: Any, options: Options) -> Store:
         folder = _folder(given).resolve()

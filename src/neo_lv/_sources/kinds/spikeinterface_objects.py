@@ -112,11 +112,14 @@ class SpikeInterfaceObjects(Source):
         entries = column_descriptions.entries_of(stored)
         return column_descriptions.described(names, column_descriptions.marked(marks) | entries)
 
-    def _warn_if_stale(self, name: str) -> None:
+    def warns_itself_of(self, name: str) -> bool:
         """A merge or a split leaves a property that tells of it, and drops our descriptions."""
         flags = [self._sorting.get_property(key) for key in ("is_merged", "is_split")]
         is_curated = any(flag is not None and flag.any() for flag in flags)
-        if is_curated and column_descriptions.is_lost(self.descriptions().get(name, "")):
+        return is_curated and column_descriptions.is_lost(self.descriptions().get(name, ""))
+
+    def _warn_if_stale(self, name: str) -> None:
+        if self.warns_itself_of(name):
             warn(
                 f"{self.name}: units were merged or split after annotating, so {name!r} is missing "
                 "for the new units, or is their parents'. Annotate again."
