@@ -1,7 +1,6 @@
 """Errors and warnings. Each error is a `NeoLVError` and the fitting built-in."""
 
 import importlib
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -77,12 +76,17 @@ def warn(message: str) -> None:
     if (listener := _listener.get()) is not None:
         listener(message)
         return
-    package = os.path.dirname(__file__)
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and _is_ours(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, NeoLVWarning, stacklevel=level)
+
+
+def _is_ours(frame: FrameType) -> bool:
+    """Context managers and cached properties put frames of Python's own between ours."""
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    return package in ("neo_lv", "contextlib", "functools")
 
 
 def listing(items: Iterable[Any], most: int = 30) -> str:
