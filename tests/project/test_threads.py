@@ -23,10 +23,10 @@ def test_no_module_swaps_the_filters_of_warnings():
 
 
 def test_the_command_prints_its_own_warnings_and_not_another_threads(capsys):
-    with pytest.warns(neo_lv.NeoLVWarning, match="theirs"), ThreadPoolExecutor(1) as pool:
-        with plain_speech():
-            warn("ours")
-            pool.submit(warn, "theirs").result()
+    theirs = pytest.warns(neo_lv.NeoLVWarning, match="theirs")
+    with theirs, ThreadPoolExecutor(1) as pool, plain_speech():
+        warn("ours")
+        pool.submit(warn, "theirs").result()
     assert capsys.readouterr().err == "warning: ours\n"
 
 

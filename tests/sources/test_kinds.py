@@ -13,6 +13,7 @@ from neo_lv._sources.source import Source
 EVENTS = {"events": np.arange(10, 90, 2.0) + 1e-5}
 BINS = {"window": (0, 1), "bin_size": 0.25, **EVENTS}
 LABELS = ["a", "b"] * 20
+OBSERVED_FOR_200_SECONDS = ("NeoFile", "NeoObjects", "PynappleGroup", "BinnedTrains")
 
 
 @pytest.fixture
@@ -23,8 +24,9 @@ def trains(rng):
 
 def everything(source):
     periods = {"early": (5, 50), "late": (50, 95)}
+    typed = neo_lv.classify(neo_lv.measure(source))
     tables = [
-        neo_lv.classify(neo_lv.measure(source)).drop(columns=["isi_flags", "firing_type"]),
+        typed.drop(columns=["isi_flags", "firing_type", "firing_rate"]),
         neo_lv.measure(source, where=[True, False, True])[["lv"]],
         neo_lv.sequences(source)[["lv", "cv"]],
         neo_lv.compare_conditions(source, periods),
@@ -46,6 +48,10 @@ def test_the_same_spikes_give_the_same_numbers(kind, trains, tmp_path):
     assert kind_of(source) is kind
     for found, expected in zip(everything(source), everything(trains), strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-6)
+    rates = neo_lv.measure(trains)["firing_rate"]
+    if kind.__name__ in OBSERVED_FOR_200_SECONDS:
+        rates = [len(train) / 200 for train in trains]
+    np.testing.assert_allclose(neo_lv.measure(source)["firing_rate"], rates, rtol=1e-6)
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)

@@ -52,7 +52,7 @@ def test_a_file_as_a_spreadsheet_saves_it(encoding, trains, tmp_path):
     [
         ("unit,time,timestamp\n1,2,3\n", "any of 'time', 'timestamp'"),
         ("1,0.5\n1,0.7\n", "in no column"),
-        ("", "in no column"),
+        ("", "is empty"),
         ("unit,time\n1,0.5\n2,oops\n", "line 3: 'oops'"),
         ("unit,time\n1,0,5\n1,0,7\n", "as many cells"),
         ("unit\ttime\n1\t1,250\n1\t2,500\n", "decimals or thousands"),
@@ -170,6 +170,7 @@ def test_a_raster_is_units_or_trials(rng):
     raster = rng.random((30, 2000)) < 0.02
     binned = BinnedSpikeTrain(raster, bin_size=1 * pq.ms, t_start=0 * pq.s)
     expected = neo_lv.measure([np.flatnonzero(row) for row in raster], time_unit="ms")
+    expected["firing_rate"] = raster.sum(axis=1) / 2  # A raster knows how long it is.
     pd.testing.assert_frame_equal(neo_lv.measure(binned), expected)
     assert len(neo_lv.time_resolved(binned, window=(0, 2), bin_size=1).events) == 30
     with pytest.warns(NeoLVWarning, match="coarse"):

@@ -56,6 +56,10 @@ KINDS = {
     "dict": lambda t: dict(enumerate(t)),
     "Series": pd.Series,
 }
+OBSERVED_FOR_100_SECONDS = (
+    *("trains", "tuple", "generator", "SpikeTrainList"),
+    *("Segment", "Group", "Block", "TsGroup"),
+)
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "path", "str", "open file"])
@@ -79,7 +83,10 @@ def test_every_analysis_takes_every_source(kind, trains, path):
                 if kind in KINDS
                 else {"path": path, "str": str(path)}.get(kind, file)
             )
-            pd.testing.assert_frame_equal(analysis(source), analysis(trains), rtol=1e-8)
+            expected = analysis(trains)
+            if analysis is neo_lv.measure and kind in OBSERVED_FOR_100_SECONDS:
+                expected["firing_rate"] = [len(train) / 100 for train in trains]
+            pd.testing.assert_frame_equal(analysis(source), expected, rtol=1e-8)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -166,7 +173,10 @@ def test_read_spiketrains_carries_ids_columns_and_observation(tmp_path, trains):
         (9, 3.5, "CA1"),
     ]
     assert np.array_equal(found[0].rescale("s").magnitude, trains[0])
-    pd.testing.assert_frame_equal(neo_lv.measure(found), neo_lv.measure(path))
+    expected = neo_lv.measure(path)
+    # A Neo train must have limits, also where the file gives none.
+    expected.loc[2, "firing_rate"] = len(trains[1]) / float(found[1].t_stop - found[1].t_start)
+    pd.testing.assert_frame_equal(neo_lv.measure(found), expected)
 
 
 @pytest.mark.filterwarnings("ignore")
