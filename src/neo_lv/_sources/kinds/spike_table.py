@@ -83,7 +83,7 @@ def _as_frame(given: Any) -> Any:
     if is_a(given, "pyarrow", "Table"):
         return given.to_pandas()
     if isinstance(given, pd.Series):
-        return given.to_frame("time" if given.name is None else given.name)
+        return given.to_frame(_header_of_times(str(given.name)))
     if not isinstance(given, Mapping):
         return given
     columns, time_units = dict(given), {}
@@ -101,6 +101,14 @@ def _as_frame(given: Any) -> Any:
         ) from error
     table.attrs["time_units"] = time_units
     return table
+
+
+def _header_of_times(name: str) -> str:
+    """A Series may have any name. Only its unit of time counts."""
+    if headers.candidates([name], "time"):
+        return name
+    unit = headers.time_unit_after(name)
+    return f"time ({unit})" if unit else "time"
 
 
 def _as_column(values: Any) -> Any:

@@ -151,6 +151,8 @@ def of_spike_rows(
     spikes = gathered(name, times, units, trials, spans, scale)
     if layout is None:
         _check_is_not_sampled(table, roles, units, spikes)
+    for header in (*roles.stretches, *filter(table.may_be_labels, roles.unknown)):
+        _warn_if_interleaved(name, header, table.labels(header), units, times, trials)
 
     facts: dict[str, Any] = {}
     for place, column in enumerate(table.names):
@@ -196,8 +198,6 @@ def _units(
         units = parts[0]
         for part in parts[1:]:
             units = joined(units, part)
-    for header in (*roles.stretches, *filter(table.may_be_labels, roles.unknown)):
-        _warn_if_interleaved(table.name, header, table.labels(header), units, times, trials)
     if not roles.channels or roles.is_electrode or 0 not in numbering.names:
         return units, None
     return _without_unsorted(table.name, roles, units, numbering, is_paired=len(parts) > 1)

@@ -115,7 +115,7 @@ def _as_labels(path: str, value: np.ndarray) -> np.ndarray | None:
     if value.size < 2 or value.size != max(value.shape):
         return None
     if value.dtype.kind == "S":
-        return np.char.decode(value.ravel(), errors="replace")
+        return np.char.decode(value.ravel(), "utf-8", "replace")
     is_text = value.dtype.kind in "UO" and all(isinstance(item, str) for item in value.flat)
     return value.ravel() if is_text else None
 
