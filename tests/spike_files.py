@@ -7,8 +7,31 @@ from itertools import zip_longest
 import h5py
 import numpy as np
 import pandas as pd
+import pytest
+import reference
 import scipy.io
 from kinds import long_table
+
+import neo_lv
+from neo_lv import NeoLVError
+
+
+def assert_holds(source, units, **reading):
+    """The intervals are compared too, as LV would not show a wrong unit of time."""
+    found = neo_lv.measure(source, measures=["lv", "mean_isi"], **reading)
+    assert found["lv"].tolist() == pytest.approx([reference.measure("lv", [t]) for t in units])
+    assert found["mean_isi"].tolist() == pytest.approx([np.diff(t).mean() for t in units])
+    return found.index.tolist()
+
+
+def refused(source, words, **reading):
+    with pytest.raises(NeoLVError, match=words):
+        neo_lv.measure(source, **reading)
+
+
+def text_file(folder, text, name="a.csv", encoding="utf-8"):
+    (folder / name).write_text(text, encoding, newline="")
+    return folder / name
 
 
 def padded(trains):

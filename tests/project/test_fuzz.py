@@ -306,6 +306,26 @@ def test_any_text_in_any_layout(tmp_path, pieces, top, name, layout):
     numbers_or_a_clear_error(tmp_path / name, table=layout)
 
 
+SHEET_PIECES = [*PIECES, "start", "stop", "session", "unit_id", " (ms)", "#N/A", "s1", "1,2\n"]
+
+
+@given(
+    st.lists(st.sampled_from(SHEET_PIECES), max_size=30),
+    st.sampled_from(["", "time\n", "start,stop,label\n", "session;age\ns1;", "A title\n", ",0\n"]),
+)
+def test_any_text_as_a_sheet(tmp_path, pieces, top):
+    (path := tmp_path / "a.csv").write_bytes((top + "".join(pieces)).encode())
+    trains = [np.arange(50) / 10]
+    for use in (
+        lambda: neo_lv.measure(trains, intervals=path),
+        lambda: neo_lv.measure(trains, intervals={"events": path, "window": (0, 1)}),
+        lambda: neo_lv.compare_conditions(trains, path),
+        lambda: neo_lv.combine({"s1": neo_lv.measure(trains)}, facts=path),
+    ):
+        with contextlib.suppress(NeoLVError):
+            use()
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @given(
     arrays.arrays(kinds.map(np.dtype), arrays.array_shapes(min_dims=0, min_side=0, max_side=4)),

@@ -17,11 +17,14 @@ from kinds import long_table
 from nwb_files import make_file
 from spike_files import (
     WRITERS,
+    assert_holds,
     cells,
     nest_text,
     padded,
+    refused,
     save_matlab,
     save_sonata,
+    text_file,
     wide_table,
     written,
 )
@@ -35,24 +38,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*short_runs")
 @pytest.fixture
 def units(trains):
     return [train[:n] for train, n in zip(trains, (50, 80, 60), strict=True)]
-
-
-def assert_holds(source, units, **reading):
-    """The intervals are compared too, as LV would not show a wrong unit of time."""
-    found = neo_lv.measure(source, measures=["lv", "mean_isi"], **reading)
-    assert found["lv"].tolist() == pytest.approx([reference.measure("lv", [t]) for t in units])
-    assert found["mean_isi"].tolist() == pytest.approx([np.diff(t).mean() for t in units])
-    return found.index.tolist()
-
-
-def refused(source, words, **reading):
-    with pytest.raises(NeoLVError, match=words):
-        neo_lv.measure(source, **reading)
-
-
-def text_file(folder, text, name="a.csv", encoding="utf-8"):
-    (folder / name).write_text(text, encoding, newline="")
-    return folder / name
 
 
 @pytest.mark.parametrize("name", WRITERS)

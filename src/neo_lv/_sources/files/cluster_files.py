@@ -14,6 +14,7 @@ from neo_lv._errors import InputError, NeoLVError, collected_warnings, warn
 from neo_lv._sources import column_descriptions
 from neo_lv._sources.column_descriptions import LEDGER
 from neo_lv._sources.files.delimited import as_facts, as_numbers, read_delimited
+from neo_lv._sources.files.text import Text
 from neo_lv._stamps import Change
 
 RECORD = "neo_lv_columns.json"
@@ -191,7 +192,7 @@ class ClusterFiles:
 
     def _read(self, path: Path) -> Any:
         name = f"{self._name}: {path.name}"
-        table = read_delimited(path, name, _is_header, as_text=True)
+        table = read_delimited(Text(path, name), _is_header)
         if isinstance(table, list):
             raise InputError(f"{name} has no header with cluster_id and a column's name.")
         place = next(i for i, cell in enumerate(table.columns) if _is_id(cell))

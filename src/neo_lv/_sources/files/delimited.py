@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Callable, Collection, Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -40,27 +39,35 @@ class Layout(NamedTuple):
     footer: re.Pattern[str] | None = None  # Matches the first line after its last row.
     has_comments: bool = False
 
+    @property
+    def has_one_column(self) -> bool:
+        """Then a line with NaN is a missing value, and must not pass for an empty row."""
+        return sum(map(bool, self.names)) == 1
+
 
 def read_delimited(
-    path: Path, name: str, is_header: Callable[[list[str]], bool], *, as_text: bool = False
+    text: Text, is_header: Callable[[list[str]], bool]
 ) -> "pd.DataFrame | list[str]":
-    """The rows below the first line that `is_header`; without one, the first line's cells.
-
-    Columns are numbers where all their cells are, else text; with `as_text` all are text, as
-    labels such as 007 need. The index is each row's line.
-    """
-    text = Text(path, name)
+    """The rows below the first line that `is_header`; without one, the first line's cells."""
     text.check_size()
     layout = find_header(text.first_lines, is_header)
     if layout is None:
         return widest_split(text.first_lines[0])
-    return _by_pandas(text, layout, range(len(layout.names)) if as_text else ())
+    return read_cells(text, layout)
+
+
+def read_cells(text: Text, layout: Layout) -> "pd.DataFrame":
+    """All as text, as labels such as 007 need. The index is each row's line."""
+    table = _by_pandas(text, layout, range(len(layout.names)))
+    for place in range(table.shape[1]):
+        table.isetitem(place, trimmed(table.iloc[:, place]))
+    return table
 
 
 def read_rows(
     text: Text, layout: Layout, numbers: Collection[int], labels: Collection[int]
 ) -> "pd.DataFrame":
-    """As `read_delimited`, for long files: all is text but the columns at the places `numbers`.
+    """As `read_cells`, for long files: all is text but the columns at the places `numbers`.
 
     Those at `labels` are known to repeat a few words. Text may still have spaces around it.
     """
@@ -105,10 +112,10 @@ def widest_split(line: str) -> list[str]:
     return max((header_cells(line, delimiter) for delimiter in DELIMITERS), key=len)
 
 
-def trimmed(cells: "pd.Series") -> "pd.Series":
+def trimmed(cells: "pd.Series", missing: Collection[str] = MISSING) -> "pd.Series":
     """Text without the spaces around it, and without the words for a missing value."""
     text = cells.astype("string").str.strip()
-    return text.mask(text.isin(MISSING))
+    return text.mask(text.isin(missing))
 
 
 def as_numbers(cells: "pd.Series", delimiter: str, where: str) -> Floats:
@@ -231,8 +238,11 @@ def _by_arrow(
             )
     except (pyarrow.ArrowException, OSError):
         return None
-    if layout.delimiter == SPACES and any(column.null_count for column in read.columns):
+    has_missing = any(column.null_count for column in read.columns)
+    if has_missing and layout.delimiter == SPACES:
         return None  # To pyarrow, two spaces have an empty cell between them.
+    if has_missing and layout.has_one_column:
+        return None
     as_text = {pyarrow.string(): pd.StringDtype("pyarrow")}
     table = read.to_pandas(types_mapper=as_text.get, split_blocks=True, use_threads=n_threads() > 1)
     return _finished(table, text.name, layout)
@@ -245,6 +255,7 @@ def _by_pandas(text: Text, layout: Layout, texts: Iterable[int]) -> "pd.DataFram
     first_rows = text.first_lines[layout.n_skipped :][:_MOST_TITLE_LINES]
     widths = [len(split(line, layout.delimiter)) for line in first_rows]
     n_columns = len(layout.names)
+    missing = [""] if layout.has_one_column else MISSING
     options: dict[str, Any] = {
         "sep": r"\s+" if layout.delimiter == SPACES else layout.delimiter,
         "names": range(max([n_columns, *widths]) + 1),
@@ -252,7 +263,7 @@ def _by_pandas(text: Text, layout: Layout, texts: Iterable[int]) -> "pd.DataFram
         "skipinitialspace": True,
         "skip_blank_lines": False,
         "keep_default_na": False,
-        "na_values": MISSING,
+        "na_values": missing,
         "low_memory": False,
         "dtype": dict.fromkeys(texts, str),
     }
@@ -266,7 +277,7 @@ def _by_pandas(text: Text, layout: Layout, texts: Iterable[int]) -> "pd.DataFram
         raise _uneven(text.name, str(error).strip()) from error
     for place, dtype in enumerate(table.dtypes):
         if dtype.kind not in "fiub":
-            table.isetitem(place, trimmed(table.iloc[:, place]))
+            table.isetitem(place, trimmed(table.iloc[:, place], missing))
     has_surplus = table.iloc[:, n_columns:].notna().any(axis=1).to_numpy()
     if has_surplus.any():
         raise _uneven(text.name, f"line {has_surplus.argmax() + layout.n_skipped + 1} has more")

@@ -4,6 +4,7 @@ import csv
 import io
 import zipfile
 from contextlib import AbstractContextManager, closing
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from neo_lv._plumbing import limits
 from neo_lv._sources.files.contents import part_and_layout
 from neo_lv._sources.files.failures import failing_clearly
 from neo_lv._sources.files.text import Text
+
+EXCEL_SUFFIXES = (".xlsx", ".xlsm")
 
 
 def read_excel(path: Path, name: str, table: str | None) -> tuple[dict[str, Text], str | None]:
@@ -45,9 +48,16 @@ def _as_text(sheet: Any, name: str) -> bytes:
         limits.check_size(
             f"{name}, bytes unpacked", text.tell(), limits.MAX_UNPACKED_BYTES, "Save it as CSV."
         )
-        cells = [" ".join(cell.split()) if isinstance(cell, str) else cell for cell in row]
+        cells = list(map(_as_shown, row))
         writer.writerow(cells if any(cell is not None for cell in cells) else [])
     return text.getvalue().encode(errors="replace")
+
+
+def _as_shown(cell: Any) -> Any:
+    """Text on one line, and a date without the midnight that openpyxl adds."""
+    if isinstance(cell, datetime) and cell.time() == time():
+        return cell.date()
+    return " ".join(cell.split()) if isinstance(cell, str) else cell
 
 
 def _as_workbook(name: str) -> AbstractContextManager[None]:

@@ -4,41 +4,36 @@ from __future__ import annotations
 
 import os
 import re
-from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neo_lv._errors import InputError, InputTypeError, MissingFileError, listing
+from neo_lv._errors import InputError, InputTypeError, MissingFileError, listing, warn
 from neo_lv._sources.files import delimited
-from neo_lv._sources.files.delimited import DELIMITERS, ONE_COLUMN, SPACES, Layout
+from neo_lv._sources.files.excel import EXCEL_SUFFIXES, read_excel
+from neo_lv._sources.files.sheet_layout import NUMBER, layout_of_times
 from neo_lv._sources.files.text import Text
+from neo_lv._sources.labels import warn_of_twins
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NUMBER = re.compile(r"[-+\u2212]?[\d.,' ]*\d[.,]?([eE][-+]?\d+)?")
 _KEYS = ("session", "unit_id", "subject")
 
 
 def read_times(path: Path, name: str) -> pd.DataFrame:
     """A table of times, as text. Without a header its columns are called "0", "1" and so on."""
-    text = Text(path, name)
+    text = _text_of(path, name)
     text.check_size()
-    layout = None if text.is_binary else _layout_above_numbers(text.first_lines)
+    layout = None if text.is_binary else layout_of_times(text)
     if layout is None:
         raise InputError(f"{name} has no line with a time. Save it as CSV, with times in seconds.")
-    table = delimited.read_rows(text, layout, (), ())
-    for place in range(table.shape[1]):
-        table.isetitem(place, delimited.trimmed(table.iloc[:, place]))
-    return table.rename(columns=_as_key)
+    return delimited.read_cells(text, layout._replace(has_comments=True)).rename(columns=_as_key)
 
 
 def read_facts(given: Any) -> pd.DataFrame:
-    """A DataFrame or a CSV with a column ``session``. Labels such as 007 stay as they are."""
-    import pandas as pd
-
+    """A DataFrame or a file with a column ``session``. Labels such as 007 stay as they are."""
     if hasattr(given, "columns"):
         is_indexed = any(name in _KEYS for name in given.index.names)
         table = given.reset_index(drop=not is_indexed).rename(columns=_as_key)
@@ -47,26 +42,55 @@ def read_facts(given: Any) -> pd.DataFrame:
         path, name = Path(os.path.expanduser(given)), os.fspath(given)
         if not path.is_file():
             raise MissingFileError(f"{name}: no such file. Check the path.")
-        table = delimited.read_delimited(path, name, _is_header_of_facts, as_text=True)
+        table = delimited.read_delimited(_text_of(path, name), _is_header_of_facts)
         names = table if isinstance(table, list) else list(map(_as_key, table.columns))
     else:
         raise InputTypeError(f"facts must be a DataFrame or the path of a CSV; got {given!r:.80}.")
     if "session" not in names or isinstance(table, list) or len(set(names)) < len(names):
         raise InputError(
             f"{name} must be a table with a column 'session' and others beside it, each named "
-            f"once; it has {listing(names, 8)}. From Excel, save it as CSV."
+            f"once; it has {listing(names, 8)}."
         )
     if hasattr(given, "columns"):
         return table
+    return _typed(table.set_axis(names, axis=1), name)
+
+
+def _text_of(path: Path, name: str) -> Text:
+    if path.suffix.lower() not in EXCEL_SUFFIXES:
+        return Text(path, name)
+    sheets, _ = read_excel(path, name, None)
+    if len(sheets) > 1:
+        raise InputError(f"{name} has the sheets {listing(sheets)}. Save the right one as CSV.")
+    return next(iter(sheets.values()), Text(b"", name))
+
+
+def _typed(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    import pandas as pd
+
     delimiter = table.attrs["delimiter"]
-    cells = zip(names, (column for _, column in table.items()), strict=True)
-    return pd.DataFrame({key: _typed(key, column, delimiter) for key, column in cells})
+    table = table[table["session"].notna()]  # Such as a row of units, or of means.
+    columns = {}
+    for key, cells in table.items():
+        if key == "session" or cells.str.match(r"0\d", na=False).any():
+            columns[key] = cells.astype(object).where(cells.notna(), None).to_numpy()
+        else:
+            columns[key] = delimited.as_facts(cells, delimiter)
+        if columns[key].dtype == object:
+            warn_of_twins(columns[key].tolist(), f"{name}: in {key!r},")
+            if key not in _KEYS:
+                _warn_of_stray_text(cells.dropna(), f"{name}: {key!r}")
+    return pd.DataFrame(columns)
 
 
-def _typed(name: str, cells: pd.Series, delimiter: str) -> np.ndarray:
-    if name == "session" or cells.str.match(r"0\d", na=False).any():
-        return cells.astype(object).where(cells.notna(), None).to_numpy()
-    return delimited.as_facts(cells, delimiter)
+def _warn_of_stray_text(cells: pd.Series, what: str) -> None:
+    """One bad cell makes text of a whole column of numbers."""
+    strays = cells[np.array([not NUMBER.fullmatch(cell) for cell in cells], bool)]
+    if 0 < len(strays) < len(cells) / 2:
+        warn(
+            f"{what} was read as text, for line {strays.index[0]} has {strays.iloc[0]!r:.60}. If "
+            "it should hold numbers, mend or empty that cell."
+        )
 
 
 def _is_header_of_facts(cells: list[str]) -> bool:
@@ -77,34 +101,3 @@ def _as_key(name: Any) -> Any:
     """People write Session and Unit ID."""
     key = re.sub(r"[\s_]+", "_", str(name).strip().lower())
     return key if key in _KEYS else name
-
-
-def _layout_above_numbers(lines: list[str]) -> Layout | None:
-    """The rows begin at the first line with a number in a cell, and the header is just above."""
-    above = ""
-    for n_before, line in enumerate(lines):
-        for delimiter in () if line.startswith("#") else (*DELIMITERS, SPACES, ONE_COLUMN):
-            cells = delimited.split(line, delimiter)
-            is_split = len(cells) > 1 or delimiter == ONE_COLUMN
-            if is_split and _has_times(cells, lines[n_before + 1 :], delimiter):
-                names = delimited.header_cells(above, delimiter)
-                # pandas gives the column of its index no name.
-                if len(names) == len(cells) and all(compress(names[1:], cells[1:])) and any(names):
-                    return Layout(names, delimiter, n_before)
-                if above and delimiter == "," and _NUMBER.fullmatch(line.strip()):
-                    return Layout([above.strip()], ONE_COLUMN, n_before)  # A decimal comma.
-                return Layout(list(map(str, range(len(cells)))), delimiter, n_before)
-        above = line if line.strip(DELIMITERS + " ") else above
-    return None
-
-
-def _has_times(cells: list[str], later: list[str], delimiter: str) -> bool:
-    """A title may hold a number too, but the next line then has none in its place."""
-    following = next((line for line in later if line.strip(DELIMITERS + " ")), None)
-    below = cells if following is None else delimited.split(following, delimiter)
-    if len(below) != len(cells):
-        return False
-    return any(
-        _NUMBER.fullmatch(a) and (_NUMBER.fullmatch(b) or b in delimited.MISSING)
-        for a, b in zip(cells, below, strict=True)
-    )

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,']*(e[-+]?\d+)?|[-+]?inf", re.I)
+# A fraction or a long number after a space, as in "about 1.5", and unlike "unit 3" or "sig001".
+HAS_TIME = re.compile(r"(?<!\S)(\d+[^\w\s]\d+|\d{3,})(?!\S)")
 _SPACED_THOUSANDS = re.compile("(?<=\\d)[\u00a0\u2009\u202f\u2019](?=\\d)")
 _AXION_FOOTER = re.compile(r'^"?Well( Information)?"?([\t;,].*)?$', re.M)
 _TELLING_LETTERS = 2000  # So much of a long line shows how it is written.
@@ -59,7 +61,7 @@ def read_text(text: Text, layout: str | None) -> "pd.DataFrame | Grid":
 
 
 def read_spike_rows(text: Text, found: Layout, listed: str | None = None) -> "pd.DataFrame":
-    units = _row_of_units(text.first_lines, found)
+    units = row_of_units(text.first_lines, found)
     if units is not None:
         found = found._replace(n_skipped=found.n_skipped + 1)
     roles = headers.roles_of(found.names, listed, text.name)
@@ -101,8 +103,10 @@ def find_numbers(text: Text, n_listed: int = 0) -> Layout:
     while start and _is_damaged_row(lines[start - 1], lines[start], delimiter):
         start -= 1
     above = [place for place in range(start) if re.search(r"\w", lines[place])]
-    if len(above) > 1 and _row_of_units(lines, Layout([], delimiter, above[-1])):
+    if len(above) > 1 and row_of_units(lines, Layout([], delimiter, above[-1])):
         above.pop()
+    if len(above) > 1 and _is_damaged_time(lines[above[-1]], lines[above[-2]], delimiter):
+        start = above.pop()
     if not above:
         return Layout([], delimiter, start)
     names = delimited.header_cells(lines[above[-1]], delimiter)
@@ -121,12 +125,19 @@ def find_numbers(text: Text, n_listed: int = 0) -> Layout:
 def _is_damaged_row(line: str, next_line: str, delimiter: str) -> bool:
     """A first row with a bad cell must not pass for a title or a header."""
     cells = delimited.split(_uncommented(line), delimiter)
-    if len(cells) == 1 and cells[0]:  # No title is "NaN", or a spreadsheet's error.
-        return cells[0] in delimited.MISSING or cells[0].startswith("#")
+    if any(cells) and not any(cells[1:]):  # No title is "NaN", or a spreadsheet's error.
+        return cells[0] in delimited.MISSING or cells[0].startswith("#") or _is_number(cells[0])
     if len(cells) < 2 or len(cells) != len(delimited.split(_uncommented(next_line), delimiter)):
         return False
     is_numbering = len(cells) > 2 and all(cell.isdecimal() or not cell for cell in cells[1:])
     return any(map(_is_number, cells)) and not is_numbering
+
+
+def _is_damaged_time(line: str, line_above: str, delimiter: str) -> bool:
+    """Taken for a unit's name, "about 1.5" would hide the true header and its unit of time."""
+    names = delimited.header_cells(line_above, delimiter)
+    is_below_header = len(names) == 1 and bool(headers.candidates(names, "time"))
+    return is_below_header and bool(HAS_TIME.search(_uncommented(line)))
 
 
 def _spike_header(lines: list[str], listed: str | None) -> Layout | None:
@@ -160,7 +171,7 @@ def _has_rows(lines: list[str], found: Layout) -> bool:
     return any(len(row) == len(found.names) and _is_number(row[time.place]) for row in rows)
 
 
-def _row_of_units(lines: list[str], found: Layout) -> dict[int, str] | None:
+def row_of_units(lines: list[str], found: Layout) -> dict[int, str] | None:
     """The unit of time at each place; None unless the first row has units or dashes."""
     first_row = "".join(lines[found.n_skipped : found.n_skipped + 1])
     cells = delimited.split(_uncommented(first_row), found.delimiter)
@@ -257,11 +268,11 @@ def _read_tidy_grid(text: Text, found: Layout) -> Grid | None:
 def _read_grid(text: Text, found: Layout) -> Grid:
     import pandas as pd
 
-    row_of_units = _row_of_units(text.first_lines, found)
-    units = set((row_of_units or {}).values())
+    stated = row_of_units(text.first_lines, found)
+    units = set((stated or {}).values())
     if len(units) > 1:
         raise InputError(f"{text.name}: its columns differ in their unit of time. Use one.")
-    n_skipped = found.n_skipped if row_of_units is None else found.n_skipped + 1
+    n_skipped = found.n_skipped if stated is None else found.n_skipped + 1
     cells, widths, lines = text.read(lambda rows: _cells(rows, found, text.name), n_skipped)
     n_columns = max(widths.max(initial=0), len(found.names))
     limits.check_size(

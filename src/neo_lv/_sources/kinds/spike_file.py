@@ -14,7 +14,7 @@ from neo_lv._errors import InputError, NoUnitsError, collected_warnings, listing
 from neo_lv._sources.files import headers, simulators
 from neo_lv._sources.files.blackrock import read_blackrock
 from neo_lv._sources.files.contents import Grid, part_and_layout
-from neo_lv._sources.files.excel import read_excel
+from neo_lv._sources.files.excel import EXCEL_SUFFIXES, read_excel
 from neo_lv._sources.files.matlab import read_matlab
 from neo_lv._sources.files.npy import read_npy, read_npz
 from neo_lv._sources.files.other_formats import OTHER_FORMATS, not_read
@@ -216,7 +216,7 @@ def _unless_events(spikes: SpikeList, path: Path, options: Options) -> SpikeList
 
 _READERS: dict[str, Reader] = {
     **dict.fromkeys(_TEXT, _text),
-    **dict.fromkeys((".xlsx", ".xlsm"), _excel),
+    **dict.fromkeys(EXCEL_SUFFIXES, _excel),
     **dict.fromkeys((".parquet", ".pq"), _parquet),
     ".npy": _npy,
     ".npz": _npz,

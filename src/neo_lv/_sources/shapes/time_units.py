@@ -4,7 +4,7 @@ from neo_lv._errors import InputError
 from neo_lv._sources.files.headers import SAMPLES
 from neo_lv._sources.options import TIME_UNITS, Options
 
-_SECONDS = TIME_UNITS | {"ns": 1e-9, "minutes": 60.0, "hours": 3600.0}
+SECONDS = TIME_UNITS | {"ns": 1e-9, "minutes": 60.0, "hours": 3600.0}
 
 
 def scale_of(stated: str | None, what: str, options: Options) -> float | None:
@@ -17,6 +17,6 @@ def scale_of(stated: str | None, what: str, options: Options) -> float | None:
         )
     if stated is None or stated == SAMPLES:
         return options.scale if is_given else None
-    if is_given and options.scale != _SECONDS[stated]:
+    if is_given and options.scale != SECONDS[stated]:
         raise InputError(f"{what} says that it is in {stated}. Leave out time_unit, or rename it.")
-    return _SECONDS[stated]
+    return SECONDS[stated]

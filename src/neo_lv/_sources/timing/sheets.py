@@ -1,4 +1,4 @@
-"""Events and periods in a table of the user's: a text file, or a DataFrame."""
+"""Events and periods in a table of the user's: a text file, a workbook or a DataFrame."""
 
 from __future__ import annotations
 
@@ -12,14 +12,18 @@ import numpy as np
 from neo_lv._core.arrays import Floats
 from neo_lv._errors import InputError, MissingFileError, NoColumnError, listing
 from neo_lv._plumbing.quantity import seconds
-from neo_lv._sources.files.delimited import as_facts, as_numbers
+from neo_lv._sources.files import headers
+from neo_lv._sources.files.delimited import ONE_COLUMN, as_facts, as_numbers
+from neo_lv._sources.files.excel import EXCEL_SUFFIXES
 from neo_lv._sources.files.sheet import read_times
+from neo_lv._sources.files.sheet_layout import DECIMAL_COMMA
+from neo_lv._sources.labels import warn_of_twins
+from neo_lv._sources.shapes.time_units import SECONDS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SUFFIXES = (".csv", ".tsv", ".txt")
-_SCALES = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
+_SUFFIXES = (".csv", ".tsv", ".txt", *EXCEL_SUFFIXES)
 _COUNTING = {"sample", "samples", "frame", "frames"}
 _WORDS = {
     "start": {"start", "starts", "begin", "onset", "from"},
@@ -31,7 +35,7 @@ _WORDS = {
 
 
 def is_sheet(given: Any) -> bool:
-    """Whether this names a text file, or a column of one as ``FILE/COLUMN``."""
+    """Whether this names such a file, or a column of one as ``FILE/COLUMN``."""
     if not isinstance(given, str | os.PathLike):
         return False
     path = Path(given)
@@ -77,9 +81,10 @@ class Sheet:
         others = [name for name in self.table if name != "session"]
         name = self.chosen or self._named("time") or (others[0] if len(others) == 1 else None)
         if name is None:
-            raise InputError(
-                f"{self.name}: which of {listing(others)} holds the events? Name it as FILE/COLUMN."
-            )
+            way_out = "Name it as FILE/COLUMN."
+            if others == ["0", "1"] and self._delimiter == ",":
+                way_out += " If the comma marks decimals, put the header 'time' above."
+            raise InputError(f"{self.name}: which of {listing(others)} holds the events? {way_out}")
         return self.times(name)
 
     @property
@@ -94,6 +99,10 @@ class Sheet:
             return self.times(start)[:, None] + self.times(duration)[:, None] * [0, 1]
         if list(self.table)[:2] == ["0", "1"]:  # It has no header.
             return np.column_stack([self.times("0"), self.times("1")])
+        lines = self.table.iloc[:, 0].fillna("") if self._delimiter == ONE_COLUMN else []
+        if len(lines) and all(map(DECIMAL_COMMA.fullmatch, lines)):  # Two numbers, below a title.
+            pairs = np.array([line.split(",") for line in lines], np.float64)
+            return pairs * _seconds_in(self.table.columns[0], self.name)
         raise InputError(
             f"{self.name} needs the columns start and stop, or start and duration; it has "
             f"{listing(self.table)}. For periods around its events, give a window too."
@@ -109,24 +118,29 @@ class Sheet:
                 f"{listing(others)}. Call it 'label', or name it as FILE/COLUMN."
             )
         cells = self._cells(name)
-        return cells.astype(object).where(cells.notna(), None).to_numpy()
+        labels = cells.astype(object).where(cells.notna(), None).to_numpy()
+        warn_of_twins(labels.tolist(), f"{self.name}: the conditions")
+        return labels
 
     def times(self, name: str) -> Floats:
-        """In seconds, unless the column's name ends in another unit."""
-        cells, words = self._cells(name), _words(name)
-        if _COUNTING & set(words):
-            raise InputError(f"{self.name}: {name!r} counts samples. Give the times in seconds.")
+        """In seconds, whatever unit the column's name gives."""
+        cells = self._cells(name)
+        scale = _seconds_in(str(cells.name), self.name)
         if self._delimiter:
             values = as_numbers(cells, self._delimiter, f"{self.name}, column {name!r}")
         else:
             values = seconds(cells.tolist(), f"{self.name}, column {name!r}")
-        return values * (_SCALES.get(words[-1], 1.0) if len(words) > 1 else 1.0)
+        return values * scale
 
     @property
     def _delimiter(self) -> str:
         return self.table.attrs.get("delimiter", "")
 
     def _cells(self, name: str) -> pd.Series:
+        """A column is also found without the unit in brackets after its name."""
+        with_unit = [own for own in self.table if own.startswith(f"{name} (") and _units_in(own)]
+        if name not in self.table and len(with_unit) == 1:
+            name = with_unit[0]
         if name not in self.table:
             raise NoColumnError(
                 f"{self.name} has no column {name!r}. It has {listing(self.table)}."
@@ -135,13 +149,44 @@ class Sheet:
 
     def _named(self, role: str) -> str | None:
         """The one column whose name says this, such as "Start (s)" or "start_time"."""
-        idle = {*_SCALES, *_COUNTING, "in"} | (set() if role == "time" else {"time", "times", "t"})
-        found = [
-            name
-            for name in self.table
-            if " ".join(word for word in _words(name) if word not in idle) in _WORDS[role]
-        ]
+        idle = {"in"} if role == "time" else {"in", "time", "times", "t"}
+
+        def meaning(name: str) -> str:
+            return " ".join(word for word in _words(name) if word not in idle and not _unit(word))
+
+        found = [name for name in self.table if meaning(name) in _WORDS[role]]
         return found[0] if len(found) == 1 else None
+
+
+def _seconds_in(name: str, where: str) -> float:
+    """Of the unit that a column's name has in brackets, or else at its end."""
+    words, units = _words(name), _units_in(name)
+    # Alone, "US" is an unconditioned stimulus.
+    last = _unit(words[-1]) if len(words) > 1 or words == ["ms"] else None
+    if headers.SAMPLES in units or _COUNTING & set(words):
+        raise InputError(f"{where}: {name!r} counts samples. Give the times in seconds.")
+    if len(units) > 1:
+        raise InputError(f"{where}: {name!r} has two units of time. Mend one.")
+    if units:
+        return SECONDS[units.pop()]
+    if last in (None, "s", headers.SAMPLES):  # "first_step" is an event.
+        return 1.0
+    if re.search(r"\d +\w+$", name):
+        raise InputError(
+            f"{where}: the column {name!r} may be in {last}, or in seconds. End its name with the "
+            f"unit in brackets: ({last}) or (s)."
+        )
+    return SECONDS[str(last)]
+
+
+def _units_in(name: str) -> set[str]:
+    """Those in brackets."""
+    brackets = re.findall(r"[(\[] *(?:in )?(\w+) *[)\]]", name)
+    return {unit for unit in map(_unit, brackets) if unit}
+
+
+def _unit(word: str) -> str | None:
+    return headers.time_unit_alone(f"({word.lower()})")
 
 
 def _words(name: str) -> list[str]:
