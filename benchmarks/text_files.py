@@ -2,13 +2,14 @@
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow
 import pyarrow.csv
-from common import best_time, gamma_units, print_table, run_process
+from common import best_time, gamma_units, in_turns, print_table, run_process
 from elephant import statistics
 
 import neo_lv
@@ -48,8 +49,8 @@ def main(folder):
     short = write_csv(folder / "short.csv", 10**6)
     long = write_csv(folder / "long.csv", 10**7)
     np.testing.assert_allclose(ours(long), theirs(long), rtol=1e-9)
-    our_time, their_time = best_time(lambda: ours(long), 3), best_time(lambda: theirs(long), 3)
-    short_time = best_time(lambda: ours(short), 3)
+    work = (partial(ours, long), partial(theirs, long), partial(ours, short))
+    our_time, their_time, short_time = in_turns([partial(best_time, own, 1) for own in work], 10)
     our_memory, their_memory = megabytes(ours, long), megabytes(theirs, long)
     print_table(
         f"A CSV of 10 million spikes of {N_UNITS} units",
