@@ -140,6 +140,10 @@ def test_the_numbers_that_pandas_puts_above_are_no_period(typed, trains):
         neo_lv.measure(trains, intervals=typed(pd.DataFrame(PERIODS).to_csv(index=False)))
 
 
+def test_a_title_with_a_number_above_tabs(typed, trains):
+    assert_periods(typed("Mouse 12\n1\t5\n8\t12\n"), [(1, 5), (8, 12)], trains)
+
+
 def test_a_short_first_row_is_no_title(typed, trains):
     assert_periods(typed("1,5\n8,12,noisy\n15,20,ok\n"), [(1, 5), (8, 12), (15, 20)], trains)
 

@@ -87,7 +87,8 @@ def _first_numbers(lines: list[str], filled: list[int]) -> tuple[int, str] | Non
             cells = delimited.split(lines[place], delimiter)
             below = delimited.split(lines[following], delimiter)
             is_split = len(cells) > 1 or delimiter == ONE_COLUMN
-            if is_split and _has_times(cells, below):
+            is_title = delimiter == SPACES and "\t" in lines[following] and "\t" not in lines[place]
+            if is_split and not is_title and _has_times(cells, below):
                 return place, delimiter
     return None
 
