@@ -14,6 +14,7 @@ from neo_lv._errors import InputError, NeoLVError, collected_warnings, warn
 from neo_lv._sources import column_descriptions
 from neo_lv._sources.column_descriptions import LEDGER
 from neo_lv._sources.files.delimited import as_facts, as_numbers, read_delimited
+from neo_lv._sources.files.text import Text
 from neo_lv._stamps import Change
 
 RECORD = "neo_lv_columns.json"
@@ -31,7 +32,7 @@ class ClusterFiles:
             for path in sorted(folder.iterdir(), key=lambda p: (p.stem == _SUMMARY, p.name))
             if path.name.lower().startswith("cluster_") and path.suffix.lower() in (".tsv", ".csv")
         ]
-        self._has_warned = False
+        self.has_warned = False
 
     def column(self, name: str) -> np.ndarray | None:
         """A value for each cluster; NaN or None for one that the file lacks."""
@@ -54,7 +55,7 @@ class ClusterFiles:
     def _warn_if_stale(self, name: str, values: np.ndarray) -> None:
         """Once: the way out is the same for all columns."""
         record = self._record
-        if self._has_warned or name not in record["columns"]:
+        if self.has_warned or name not in record["columns"]:
             return
         if self._curation_of(name) != self._curation:
             cause = (
@@ -68,7 +69,7 @@ class ClusterFiles:
             )
         else:
             return
-        self._has_warned = True
+        self.has_warned = True
         warn(f"{self._name}: {cause} Annotate again.")
 
     def _curation_of(self, name: str) -> Any:
@@ -191,7 +192,7 @@ class ClusterFiles:
 
     def _read(self, path: Path) -> Any:
         name = f"{self._name}: {path.name}"
-        table = read_delimited(path, name, _is_header, as_text=True)
+        table = read_delimited(Text(path, name), _is_header)
         if isinstance(table, list):
             raise InputError(f"{name} has no header with cluster_id and a column's name.")
         place = next(i for i, cell in enumerate(table.columns) if _is_id(cell))
