@@ -36,9 +36,8 @@ class NeoLVWarning(UserWarning):
     --------
     >>> import neo_lv
     >>> import warnings
-    >>> with warnings.catch_warnings(action="ignore", category=neo_lv.NeoLVWarning):
-    ...     table = neo_lv.measure([0.0, 0.1, 0.1, 0.4, 0.5])
-    >>> table["isi_flags"].tolist()
+    >>> warnings.simplefilter("ignore", neo_lv.NeoLVWarning)
+    >>> neo_lv.measure([0.0, 0.1, 0.1, 0.4, 0.5])["isi_flags"].tolist()
     ['duplicates']
     """
 

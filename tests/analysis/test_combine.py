@@ -46,7 +46,7 @@ def test_each_unit_keeps_its_numbers_and_gains_its_session_s_facts(name, session
     ]
     if name == "responses":  # Its rows are groups of units, which are pooled anew.
         together = ANALYSES[name](sessions["a"] + sessions["b"])
-        np.testing.assert_allclose(joined.rates, together.rates)
+        np.testing.assert_allclose(joined.rates.magnitude, together.rates.magnitude)
         return
     expected = pd.concat(map(as_table, parts.values())).select_dtypes(float)
     np.testing.assert_allclose(as_table(joined)[expected.columns], expected, atol=1e-12)

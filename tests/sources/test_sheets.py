@@ -199,3 +199,11 @@ def test_workbooks(tmp_path, trains):
             facts.to_excel(book, sheet_name=name)
     with pytest.raises(NeoLVError, match="the sheets 'old', 'new'"):
         combined(path, trains)
+
+
+def test_none_is_a_label_among_words_and_missing_among_numbers(trains, tmp_path):
+    (tmp_path / "facts.csv").write_text("session,drug,dose\na,None,None\nb,saline,2.5\n")
+    tables = dict.fromkeys("ab", neo_lv.measure(trains[0]))
+    joined = neo_lv.combine(tables, tmp_path / "facts.csv")
+    assert joined["drug"].tolist() == ["None", "saline"]
+    np.testing.assert_array_equal(joined["dose"], [np.nan, 2.5])

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from neo_lv._errors import InputTypeError, MissingFileError, NeoLVError
+from neo_lv._errors import InputTypeError, MissingFileError, NeoLVError, listing, warn
 from neo_lv._plumbing import limits
 from neo_lv._remote.names import dandi_name, is_remote, public
 from neo_lv._sources.files.simulators import process_files
@@ -113,9 +113,20 @@ def _in_folder(folder: str, is_named: bool) -> list[str]:
     """Beside NWB files and their like, tables and arrays are notes, events or copies."""
     files = list(_walk(folder))
     if any(is_recording for _, is_recording in files):
+        _warn_of_passing_over(folder, [path for path, is_recording in files if not is_recording])
         return [path for path, is_recording in files if is_recording or os.path.isdir(path)]
     named = Path(folder) if is_named else None
     return [path for path, _ in files if os.path.isdir(path) or _is_plain_file(path, named)]
+
+
+def _warn_of_passing_over(folder: str, others: list[str]) -> None:
+    """Only of the kinds that are seldom anything but spikes."""
+    likely = [path for path in others if Path(path).suffix.lower() in (".mat", ".gdf", ".npz")]
+    if likely:
+        warn(
+            f"{folder}: only its NWB files and their like are surveyed, and not "
+            f"{listing(likely, 3)}. If those hold spikes too, name them, as by '*.mat'."
+        )
 
 
 def _walk(path: str) -> Iterator[tuple[str, bool]]:

@@ -20,6 +20,7 @@ DELIMITERS = "\t;,|"
 SPACES = " "  # As a delimiter: any run of spaces and tabs.
 ONE_COLUMN = "\x1f"  # As a delimiter: none, for this sign is in no text.
 MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
+_MISSING_LABELS = [word for word in MISSING if word != "None"]  # That is a control's treatment.
 _MOST_TITLE_LINES = 50
 _GROUPED = r"-?[1-9]\d{{0,2}}({0}\d{{3}})+"
 _TRUTHS = {"true": True, "false": False}
@@ -58,9 +59,9 @@ def read_delimited(
 
 def read_cells(text: Text, layout: Layout) -> "pd.DataFrame":
     """All as text, as labels such as 007 need. The index is each row's line."""
-    table = _by_pandas(text, layout, range(len(layout.names)))
+    table = _by_pandas(text, layout, range(len(layout.names)), _MISSING_LABELS)
     for place in range(table.shape[1]):
-        table.isetitem(place, trimmed(table.iloc[:, place]))
+        table.isetitem(place, trimmed(table.iloc[:, place], _MISSING_LABELS))
     return table
 
 
@@ -153,7 +154,7 @@ def as_facts(cells: "pd.Series", delimiter: str = "") -> np.ndarray:
     text = trimmed(cells)
     if len(text) and text.str.lower().isin(_TRUTHS).all():
         return text.str.lower().map(_TRUTHS).to_numpy(bool)
-    words = text.astype(object).where(text.notna(), None).to_numpy()
+    words = trimmed(cells, _MISSING_LABELS).to_numpy(object, na_value=None)
     if len(text) and text.str.fullmatch(r"-?[1-9][0-9]{0,30}|0", na=False).all():
         whole = [int(word) for word in words]  # Long ones have more digits than a float.
         return np.array(whole, np.int64) if max(map(abs, whole)) < 2**63 else words
@@ -248,14 +249,16 @@ def _by_arrow(
     return _finished(table, text.name, layout)
 
 
-def _by_pandas(text: Text, layout: Layout, texts: Iterable[int]) -> "pd.DataFrame":
+def _by_pandas(
+    text: Text, layout: Layout, texts: Iterable[int], missing: list[str] = MISSING
+) -> "pd.DataFrame":
     import pandas as pd
 
     # pandas would drop a first row's surplus cells with a mere warning, so they get columns.
     first_rows = text.first_lines[layout.n_skipped :][:_MOST_TITLE_LINES]
     widths = [len(split(line, layout.delimiter)) for line in first_rows]
     n_columns = len(layout.names)
-    missing = [""] if layout.has_one_column else MISSING
+    missing = [""] if layout.has_one_column else missing
     options: dict[str, Any] = {
         "sep": r"\s+" if layout.delimiter == SPACES else layout.delimiter,
         "names": range(max([n_columns, *widths]) + 1),
