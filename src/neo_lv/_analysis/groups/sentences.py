@@ -133,7 +133,8 @@ class _Writer:
                 f"This holds for {scope}, and says nothing of others."
             )
         elif samples == SESSIONS:
-            yield "This holds for the animals that were recorded, and says nothing of others."
+            who = "this animal" if self.a["n_animals"] else "the animals that were recorded"
+            yield f"This holds for {who}, and says nothing of others."
         elif samples != ANIMALS:
             yield (
                 "This holds for the units of these recordings. It does not show that other "
