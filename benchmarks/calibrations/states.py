@@ -127,7 +127,6 @@ def around_random_events(rng):
     if not DATA.is_dir():
         return
     sessions, events, _ = real_studies.two_monkeys(DATA)
-    trains = {name: neo_lv.read_spiketrains(spikes) for name, spikes in sessions.items()}
 
     def course(units, duration, is_cut):
         times = random_events(rng, duration, 100)
@@ -137,7 +136,7 @@ def around_random_events(rng):
     for is_cut, how in ((False, "uncut"), (True, "cut into trials of 1 s")):
         pool = {
             name: [course(own, events[name][-1], is_cut) for _ in range(20)]
-            for name, own in trains.items()
+            for name, own in sessions.items()
         }
         drawn = ({name: own[rng.integers(20)] for name, own in pool.items()} for _ in range(400))
         yield (

@@ -182,6 +182,14 @@ def test_changes_are_compared_between_groups_of_animals(rng):
     assert recorded["n_samples"].tolist() == [4, 4] and found.differences["ci_low"].min() > 0.3
 
 
+def test_a_table_of_changes_gives_no_other_matched_difference(units):
+    table = neo_lv.changes(units * 2, HALVES).to_dataframe()
+    with pytest.raises(neo_lv.NeoLVError, match="result of changes itself"):
+        neo_lv.compare(table)
+    matched = neo_lv.compare(table, measure="difference").estimates.iloc[1]
+    assert np.isnan(matched["estimate"]) and "matched_difference" in matched["reason"]
+
+
 def test_copies_of_one_unit_are_no_surer_than_it_is(units):
     alone = neo_lv.changes(units[1], HALVES).to_dataframe().iloc[0]
     copies = [units[1] + shift for shift in np.arange(30) * 1e-4]

@@ -173,7 +173,7 @@ def test_the_sentences_tell_of_units_left_out_and_of_a_reversal(rng):
     table["lv"] -= 0.3 * np.log(table["firing_rate"])
     table.loc[:2, "lv"] = np.nan
     said = str(neo_lv.compare(table, "group"))
-    assert "left out 3 units" in said and "has the other sign" in said
+    assert "left out 3 units without a value: 3 in 0" in said and "has the other sign" in said
 
 
 def test_a_group_that_cannot_be_tested_is_named_and_spares_the_others(rng):
@@ -214,3 +214,10 @@ def test_order_and_scale_do_not_matter_and_words_follow_the_interval(seed, make)
     assert excludes_zero == (first["p_value"] < 0.05) == (" than in " in str(found))
     other = row(table.assign(lv=5 - 3 * table["lv"]).sample(frac=1, random_state=rng))
     assert other["ci_low"] == pytest.approx(-3 * first["ci_high"], abs=1e-3)
+
+
+def test_an_ordered_categorical_puts_the_control_first(rng):
+    table = hard_studies.six_and_six(rng)
+    found = row(table.assign(group=pd.Categorical(table["group"], [5, 1, 0], ordered=True)))
+    assert (found["first"], found["second"]) == (1, 0)
+    assert found["ci_low"] == pytest.approx(-row(table)["ci_high"], abs=1e-5)

@@ -102,7 +102,7 @@ def _by_name(results: Any) -> dict[Any, Any]:
     if not isinstance(results, Mapping) or not results:
         raise InputTypeError(
             "combine takes a dictionary from each session's name to its result, with one or more: "
-            "{'day 1': ..., 'day 2': ...}."
+            "{'day 1': ..., 'day 2': ...}. Split a table of all sessions' spikes by session first."
         )
     named = {_name_of(session): result for session, result in results.items()}
     if len(set(map(as_text, named))) < len(results):

@@ -144,7 +144,8 @@ def _departures(means: pd.DataFrame, measure: str, by: str | None) -> Iterator[s
     start, stop = means.attrs["baseline"]
     yield (
         f"The population was tested against its mean from {start:g} to {stop:g} s, with "
-        f"{means.attrs['samples']} as the samples. Each p allows for the number of bins."
+        f"{means.attrs['samples']} as the samples. Each p allows for the number of bins, but not "
+        "for that of the groups."
     )
     groups = dict(list(means.groupby("group", sort=False)))
     for name, own in zip(distinct_labels(groups, 40), groups.values(), strict=True):

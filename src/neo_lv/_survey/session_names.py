@@ -34,7 +34,8 @@ def labels_of_files(labels: Iterable[Any], files: Iterable[str], sheet: str) -> 
     if not found:
         raise InputError(
             f"No session of {sheet} is among the files. It has {listing(given, 3)}, and the files "
-            f"are {listing(names, 3)}. Give each file's name in the column 'session'."
+            f"are {listing(names, 3)}. Give each file's name in the column 'session'. A file "
+            "that holds several sessions must be split first."
         )
     return found
 

@@ -243,6 +243,8 @@ def _study(
     courses = {name: required(name, unpacked_course) for name in names if done}
     changes = None if job["conditions"] is None else required(CHANGES, unpacked_changes)
     of_groups = answers.of_groups(units, by)
+    if changes is not None and of_groups.drawings:
+        of_groups.lines.append("These values are over all conditions together.")
     return {
         "comparison": of_groups.comparison,
         "time_course": courses if len(courses) > 1 else next(iter(courses.values()), None),

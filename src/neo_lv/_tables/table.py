@@ -278,7 +278,9 @@ def as_numbers(values: np.ndarray, what: str) -> Floats:
     try:
         return values.astype(np.float64)
     except (ValueError, TypeError) as error:
-        raise InputError(f"{what} must be numbers ({error}).") from error
+        raise InputError(
+            f"{what} must be numbers, or true and false as == gives them ({error})."
+        ) from error
 
 
 def unit_table(

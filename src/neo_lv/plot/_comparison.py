@@ -105,6 +105,7 @@ def _draw_groups(ax: Any, found: Comparison, names: _Names) -> None:
     for place, row in enumerate(rows.itertuples()):
         _draw_interval(ax, row.estimate, row.ci_low, row.ci_high, place + 0.27, INK, AS_RECORDED)
     name_rows(ax, [names.of(row) for row in rows.itertuples()], sizes)
+    ax.locator_params(axis="x", nbins=5)
     if names.is_change:
         ax.axvline(0, color=GREY, lw=0.8, zorder=0)
     title = f"Means, {_kind_of_interval(found)}"

@@ -233,9 +233,11 @@ def population(
     # One block of rows for each group. Its own column would turn the label None into NaN.
     blocks = dict(zip(groups, np.arange(len(means)).reshape(len(groups), -1), strict=True))
     measure = f"{measure_label(a['measure'])} ({a['method']})"
-    ax = axes(
-        ax, FROM_EVENT, f"{measure}, mean of units" if baseline is None else f"Change of {measure}"
-    )
+    label = measure if baseline is None else f"Change of {measure}"
+    if baseline is None or "session" in course.units or samples is not None:
+        is_of_blocks = means.attrs["samples"] == "blocks of trials"
+        label += f", mean of {'units' if is_of_blocks else means.attrs['samples']}"
+    ax = axes(ax, FROM_EVENT, label)
     names = labels(groups)
     has_value = np.isfinite(course.values).sum(axis=1) > 0
     opacity = 0.22 / np.sqrt(max(len(groups) - 1, 1))  # Or many bands would hide the lines.

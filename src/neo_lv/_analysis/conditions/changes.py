@@ -18,7 +18,7 @@ from neo_lv._core.inference.time_blocks import FEWEST_BOUTS, MOST_BLOCKS, blocks
 from neo_lv._core.measures.catalog import Calculator, Settings, chosen
 from neo_lv._core.trains import periods
 from neo_lv._core.trains.cleaning import Train
-from neo_lv._errors import InputError, check_choice, listing
+from neo_lv._errors import InputError, check_choice, counted, listing
 from neo_lv._plumbing.docstrings import documented
 from neo_lv._sources.opening import open_recording
 from neo_lv._sources.options import Reading
@@ -182,7 +182,7 @@ def _change(trains: dict[Any, Train], measure: str, R: float) -> _Change:
         if not len(train.observed):
             return _Change(reason=f"it was never observed in {name!r}")
         if n_pairs < FEWEST_PAIRS:
-            has = f"it has {n_pairs} pairs of intervals in {name!r}"
+            has = f"it has {counted(n_pairs, 'pair')} of intervals in {name!r}"
             return _Change(reason=f"{has}, and needs {FEWEST_PAIRS}")
     pair = list(trains.values())
     blocks = blocks_of(pair)

@@ -22,8 +22,9 @@ from neo_lv._analysis.groups.group_fits import (
 from neo_lv._analysis.groups.study import EACH_ANIMAL, UNITS, SharedNoise, Study
 from neo_lv._core.arrays import Floats
 from neo_lv._core.inference.estimates import holm
-from neo_lv._errors import InputError, listing
+from neo_lv._errors import InputError, InputTypeError, listing
 from neo_lv._plumbing import limits
+from neo_lv._tables.grouping import NO_LABEL
 from neo_lv._tables.labels import AS_RECORDED, MATCHED, label_of
 from neo_lv._tables.table import Measured, ResultTable
 from neo_lv._types import Labels
@@ -96,6 +97,8 @@ def compare(
               rate  difference  ci_low  ci_high   df
     0  as recorded        0.26    0.21     0.31  6.0
     """
+    if hasattr(table, "population"):
+        raise InputTypeError("A time course has its own test: course.population(baseline=(a, b)).")
     if isinstance(table, Changes):
         label, questions = _of_changes(table, by, measure, samples, sessions)
     else:
@@ -130,20 +133,25 @@ def compare(
         "samples": design,
         "samples_within": designs_within,
         "n_units": len(widest.values),
-        "n_left_out": len(questions[0].study.values) - len(widest.values),
+        "left_out": _left_out(questions[0].study, widest),
         "n_animals": widest.animals.n_used,
         "n_sessions": len(set(zip(widest.animals.codes, widest.sessions.codes, strict=True))),
         "neo_lv_version": __version__,
     }
     if isinstance(table, Changes):
         annotations |= {key: table.annotations[key] for key in ("baseline", "not_alternating")}
-    return Comparison(
-        estimates=_estimates_table(estimates, is_change, widest.is_share and not is_change),
+    else:
+        annotations["n_with_holes"] = int(ResultTable.of(table).flagged("long_silence").sum())
+    found = Comparison(
+        estimates=_estimates_table(estimates, is_change),
         differences=_differences_table(differences, _DIFFERENCES, is_change),
         within_samples=_differences_table(within, ["sample", *_DIFFERENCES], is_change),
         annotations=annotations,
         _units=pd.concat([_drawn(q, design) for q in questions if q.rate == AS_RECORDED]),
     )
+    if widest.is_share and not is_change:
+        _keep_shares_possible(found)
+    return found
 
 
 class _Question(NamedTuple):
@@ -158,6 +166,12 @@ class _Question(NamedTuple):
 def _of_table(
     table: pd.DataFrame, by: Any, measure: Any, samples: Any, sessions: Any
 ) -> tuple[str, list[_Question]]:
+    is_of_changes = "matched_difference" in ResultTable.of(table)
+    if is_of_changes and measure is None:
+        raise InputError(
+            "This table has lost the errors that units share. Pass the result of changes itself; "
+            "or, across animals, give measure='difference' and then 'matched_difference'."
+        )
     units = ResultTable.of(table).per_unit(by=by, samples=samples)
     values, label = (
         _default_measure(units) if measure is None else units.measure(measure, is_compared=True)
@@ -165,10 +179,12 @@ def _of_table(
     study = _study(units, values, by, samples, sessions)
     if study.is_share or np.asarray(measure).dtype.kind == "b":
         noun = ResultTable.of(table).kind.noun if not study.is_share else "unit"
-        label = f"the share of {noun}s" + (f" with {label}" if isinstance(measure, str) else "")
+        label = f"the share of {noun}s" + (f" marked {label}" if isinstance(measure, str) else "")
     rates = units.optional("firing_rate")
     failure = "" if "firing_rate" in units else NO_RATE
-    if not failure and not (rates > 0).any():
+    if is_of_changes:
+        rates, failure = np.full(len(units), np.nan), "for that, compare 'matched_difference'"
+    elif not failure and not (rates > 0).any():
         failure = "no unit has a firing_rate"
     elif np.array_equal(rates, values, equal_nan=True):
         rates, failure = np.full(len(units), np.nan), "the measure is the rate itself"
@@ -208,6 +224,15 @@ def _of_changes(
     return label_of("lv_uncut" if own == "lv" else own), questions
 
 
+def _left_out(everyone: Study, kept: Study) -> list[tuple[Any, int]]:
+    """How many units each group lost; and under None, how many had no group."""
+    names = [None, *everyone.groups.names]
+    before, after = (
+        np.bincount(own.groups.codes - NO_LABEL, minlength=len(names)) for own in (everyone, kept)
+    )
+    return [(name, int(n)) for name, n in zip(names, before - after, strict=True) if n]
+
+
 def _estimates(question: _Question, fit: GroupFit | FitInEachAnimal) -> Iterator[tuple]:
     groups = question.study.usable().groups
     sizes = np.bincount(groups.codes, minlength=len(groups.names))
@@ -230,11 +255,8 @@ def _within_animal(question: _Question, fit: GroupFit) -> Iterator[tuple]:
     yield from _differences(question, fit)
 
 
-def _estimates_table(rows: list[tuple], is_change: bool, is_share: bool) -> pd.DataFrame:
+def _estimates_table(rows: list[tuple], is_change: bool) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=_ESTIMATES)
-    if is_share:
-        numbers = ["estimate", "ci_low", "ci_high"]
-        table[numbers] = table[numbers].clip(0, 1)
     if is_change:
         return _adjusted(table, ["rate"])
     return table.drop(columns=["condition", "df", "p_value"])
@@ -245,6 +267,16 @@ def _differences_table(rows: list[tuple], columns: list[str], is_change: bool) -
     table = pd.DataFrame(rows, columns=columns).astype(numbers)
     table = _adjusted(table, [name for name in ("sample", "rate") if name in table])
     return table if is_change else table.drop(columns="condition")
+
+
+def _keep_shares_possible(found: Comparison) -> None:
+    for table, value, lowest in (
+        (found.estimates, "estimate", 0),
+        (found.differences, "difference", -1),
+        (found.within_samples, "difference", -1),
+    ):
+        numbers = [value, "ci_low", "ci_high"]
+        table[numbers] = table[numbers].clip(lowest, 1)
 
 
 def _adjusted(table: pd.DataFrame, families: list[str]) -> pd.DataFrame:

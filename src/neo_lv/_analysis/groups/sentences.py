@@ -19,12 +19,13 @@ if TYPE_CHECKING:
 
 _MOST_GROUPS_NAMED = 6
 _MOST_FINDINGS = 6
+_MOST_PAIRS_TOLD = 3  # Of more, only those that differ.
 _MODEL = "linear mixed model with cluster-robust errors"
 
 
 def sentences(found: Comparison) -> list[str]:
     writer = _Writer(found)
-    lines = [writer.samples()]
+    lines = [writer.samples(), *writer.left_out()]
     if "baseline" in found.annotations:
         lines += writer.changes()
     else:
@@ -40,6 +41,8 @@ class _Writer:
         self.measure = shortened(self.a["measure"], 60).replace(", uncut", " (uncut)", 1)
         if self.a["measure"].startswith("LV, uncut "):
             self.measure = f"LV ({self.a['measure'].removeprefix('LV, ')})"
+        if self.measure.partition(" ")[0][1:].islower():  # As "Firing rate", but not "LvR".
+            self.measure = self.measure[0].lower() + self.measure[1:]
         groups = list(dict.fromkeys(found.estimates["group"]))
         self.names = dict(zip(groups, distinct_labels(groups, 40), strict=True))
         self.is_change = "baseline" in self.a
@@ -60,13 +63,20 @@ class _Writer:
             how = "with units and blocks of time as the samples"
         else:
             how = "with units as the samples (Welch's interval)"
-        left_out = ""
-        if a["n_left_out"]:
-            lacking = "a value" if a["by"] is None else "a value or a label"
-            left_out = f" We left out {counted(a['n_left_out'], 'unit')} without {lacking}."
-        return (
-            f"We analysed {self.measure} in {counts}, {how}.{left_out} Brackets hold 95% intervals."
-        )
+        brackets = "span the 95% intervals of both" if a["samples_within"] else "hold 95% intervals"
+        return f"We analysed {self.measure} in {counts}, {how}. Brackets {brackets}."
+
+    def left_out(self) -> Iterator[str]:
+        counts = dict(self.a["left_out"])
+        if None in counts:
+            yield f"We left out {counted(counts.pop(None), 'unit')} without a group."
+        if not counts:
+            return
+        why = "with too few spikes in a condition" if self.is_change else "without a value"
+        where = ""
+        if 1 < len(self.names) <= _MOST_GROUPS_NAMED:
+            where = ": " + _joined([f"{n:,} in {self.names[name]}" for name, n in counts.items()])
+        yield f"We left out {counted(sum(counts.values()), 'unit')} {why}{where}."
 
     def estimates(self) -> Iterator[str]:
         rows = self.found.estimates.query("rate == @AS_RECORDED and estimate == estimate")
@@ -84,7 +94,7 @@ class _Writer:
         pairs = _with_matched(self.found.estimates, "estimate")
         n_tests = _n_tested(pairs)
         baseline = shortened(self.a["baseline"])
-        for row, matched in _leading(pairs):
+        for row, matched in _leading(pairs, _MOST_FINDINGS):
             where = f" in {self.names[row.group]}" if len(self.names) > 1 else ""
             step = f"From {baseline} to {shortened(row.condition)}{where}"
             if np.isnan(row.p_value):
@@ -98,16 +108,18 @@ class _Writer:
                 f"{step}, {self.measure} {verb}{self._both(row)}: {_numbers(row, n_tests)}"
                 f"{own}. {self._matched(row, matched, n_tests, 'change')}"
             )
-        yield from _rest(pairs, "changes")
+        yield from _rest(pairs, _MOST_FINDINGS, "changes")
 
     def differences(self) -> Iterator[str]:
         pairs = _with_matched(self.found.differences, "difference")
         n_tests = _n_tested(pairs)
-        for row, matched in _leading(pairs):
+        for row, matched in _leading(pairs, _MOST_PAIRS_TOLD):
             first, second = self.names[row.first], self.names[row.second]
             what = _capital(self.measure)
             if self.is_change:
-                what = f"The change to {shortened(row.condition)}"
+                what = (
+                    f"The change from {shortened(self.a['baseline'])} to {shortened(row.condition)}"
+                )
             if np.isnan(row.p_value):
                 yield f"Whether {first} and {second} differ cannot be told: {row.reason}."
                 continue
@@ -121,7 +133,7 @@ class _Writer:
                 f"{what} {verdict}{self._both(row)}: a difference of {_numbers(row, n_tests)}"
                 f"{own}. {self._matched(row, matched, n_tests, 'difference')}"
             )
-        yield from _rest(pairs, "pairs of groups")
+        yield from _rest(pairs, _MOST_PAIRS_TOLD, "pairs of groups")
 
     def limits(self) -> Iterator[str]:
         samples = self.a["samples"]
@@ -129,7 +141,7 @@ class _Writer:
             has_sessions = set(self.a["samples_within"].values()) == {SESSIONS}
             scope = "these two animals" if has_sessions else "these recordings of two animals"
             yield (
-                "Each interval spans those of both animals, and each p is the larger of the two. "
+                "Each p is the larger of the two animals'. "
                 f"This holds for {scope}, and says nothing of others."
             )
         elif samples == SESSIONS:
@@ -140,6 +152,8 @@ class _Writer:
                 "This holds for the units of these recordings. It does not show that other "
                 "sessions or animals would give the same."
             )
+        if self.a.get("n_with_holes"):
+            yield "Some units are flagged long_silence, so their firing rates read too low."
         if self.a.get("not_alternating"):
             yield (
                 f"{listing(self.a['not_alternating'], 4)} did not alternate with the baseline, so "
@@ -197,16 +211,16 @@ def _with_matched(table: pd.DataFrame, value: str) -> list[tuple[Any, Any]]:
     return list(zip(recorded.itertuples(), matched.itertuples(), strict=True))
 
 
-def _leading(pairs: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+def _leading(pairs: list[tuple[Any, Any]], few: int) -> list[tuple[Any, Any]]:
     """All of a few; of many, those with the smallest p, as far as they were shown."""
-    if len(pairs) <= _MOST_FINDINGS:
+    if len(pairs) <= few:
         return pairs
     by_p = sorted(pairs, key=lambda pair: np.nan_to_num(pair[0].p_value, nan=2))
     return [pair for pair in by_p[:_MOST_FINDINGS] if _is_shown(pair[0])] or by_p[:1]
 
 
-def _rest(pairs: list[tuple[Any, Any]], noun: str) -> Iterator[str]:
-    if len(pairs) <= _MOST_FINDINGS:
+def _rest(pairs: list[tuple[Any, Any]], few: int, noun: str) -> Iterator[str]:
+    if len(pairs) <= few:
         return
     shown = [(row, matched) for row, matched in pairs if _is_shown(row)]
     n_beyond = sum(_holds_at_matched_rate(*pair) for pair in shown)
@@ -241,7 +255,7 @@ def _number(value: float) -> str:
 
 
 def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:] if text.startswith("the ") else text
+    return text[:1].upper() + text[1:] if " " in text else text  # A column's name stays as it is.
 
 
 def _joined(items: list[str]) -> str:

@@ -24,6 +24,14 @@ class Labels(NamedTuple):
     def of(self, rows: Bools) -> Labels:
         return self._replace(codes=self.codes[rows])
 
+    def in_order(self, wanted: list[Any]) -> Labels:
+        """As they are, unless all names are among the `wanted`."""
+        names = [name for name in wanted if name in self.names]
+        if len(names) != len(self.names):
+            return self
+        places = np.array([*map(names.index, self.names), NO_LABEL])
+        return Labels(places[self.codes], names)
+
     @property
     def n_used(self) -> int:
         return len(np.unique(self.codes[self.codes != NO_LABEL]))
@@ -52,7 +60,7 @@ class Study:
         """Units without a group get NaN, and so do those without an animal if others have one."""
         groups = Labels(np.zeros(len(units), np.int64), ["all"])
         if by is not None:
-            groups = _labels(units, by, "by")
+            groups = _labels(units, by, "by").in_order(_stated_order(units, by))
         animals = _labels(units, _or_column(units, samples, "subject", by), "samples")
         values = np.where(np.isfinite(values) & (groups.codes != NO_LABEL), values, np.nan)
         is_nameless = ~np.isnan(values) & (animals.codes == NO_LABEL)
@@ -118,6 +126,12 @@ class Study:
         n_groups = len(self.groups.names)
         pairs = np.unique(self.samples(design) * n_groups + self.groups.codes)
         return np.bincount(pairs % n_groups, minlength=n_groups)
+
+
+def _stated_order(units: ResultTable, by: Any) -> list[Any]:
+    """That of an ordered Categorical, by which a control can come first."""
+    dtype = getattr(units.columns.get(by) if isinstance(by, str) else by, "dtype", None)
+    return dtype.categories.tolist() if getattr(dtype, "ordered", False) else []  # type: ignore[union-attr]
 
 
 def _or_column(units: ResultTable, given: Any, name: str, by: Any) -> Any:

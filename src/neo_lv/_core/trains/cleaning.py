@@ -45,7 +45,8 @@ FLAGS = {
     "in them, pass a neo.Block that has an empty train for each",
     "long_silence": "one interval is over 20 times as long as the unit's other pauses, as where "
     "the recording has a hole that the file does not declare, or the unit was lost for a while. "
-    "It decides cv and the rate, but hardly moves lv. Leave it out with intervals=",
+    "It decides cv and the rate, but hardly moves lv. Find it in the rate of neo_lv.windows, and "
+    "leave it out with intervals=",
     "short_runs": "the observed periods are too short for the longer intervals, which biases lv, "
     "and cv and the other measures too. lv_uncut allows for that, and types, tests and "
     "figures follow it",

@@ -93,7 +93,7 @@ def _named_column(root: Node | None, events: Any) -> tuple[Table, str] | None:
     if root is None:
         raise InputError(
             f"events={events!r} names an NWB column or a Neo Event, and the source has neither. "
-            "Pass times."
+            "Pass times, or a CSV file of them."
         )
     table, _, column = events.rpartition("/")
     names = contents.intervals_names(root)

@@ -70,7 +70,8 @@ class Sheet:
         if "session" in self.table and self.table["session"].nunique() > 1:
             raise InputError(
                 f"{self.name} has the rows of several sessions. Pass only those of this one, or "
-                "give the file to survey, which hands each session its own."
+                "survey a file for each session. If one table has the spikes of all, split it by "
+                "session first, and join the results with combine."
             )
         return self
 
