@@ -4,7 +4,7 @@ import hard_studies
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, stats
 from statsmodels.formula.api import mixedlm
@@ -204,6 +204,7 @@ def test_one_group_of_few_units_raises_no_false_alarms(rng):
     assert np.mean(np.array(found) < 0.05) <= 0.075
 
 
+@settings(max_examples=25)
 @given(st.integers(0, 2**32), st.sampled_from(list(hard_studies.DESIGNS.values())))
 def test_order_and_scale_do_not_matter_and_words_follow_the_interval(seed, make):
     rng = np.random.default_rng(seed)

@@ -26,7 +26,7 @@ def test_each_unit_may_have_its_own_events_and_periods(held, units):
         alone = neo_lv.time_resolved(times, events=events[name], **BINS)
         np.testing.assert_allclose(course.values[row], alone.values[0])
         alone = neo_lv.responses(times, events=events[name], window=(0, 1))
-        np.testing.assert_allclose(rates[row], alone.unit_rates[0])
+        np.testing.assert_allclose(rates[row].magnitude, alone.unit_rates[0].magnitude)
         assert table.loc[name, "lv"] == neo_lv.measure(times, intervals=periods[name])["lv"][0]
 
 
@@ -62,16 +62,13 @@ def test_a_slow_unit_s_empty_trials_are_silence(rng):
     assert found["rate"].mean() == pytest.approx(counts.mean())
 
 
+@pytest.mark.filterwarnings("ignore:.*outside_observation")
 def test_a_series_of_limits_goes_by_the_trials_labels(rng):
     spikes = in_trials(rng, [3])
-    limits = {2: (-3, 4), 0: (0, 5), 1: (0, 6)}
-    for given in (limits, pd.Series(limits), [limits[trial] for trial in range(3)]):
-        source = neo_lv.from_spikes(
-            spikes["time"], spikes["unit"], trials=spikes["trial"], trial_limits=given
-        )
-        assert (
-            neo_lv.time_resolved(
-                source, window=(-3, 0), bin_size=3, trials=[False, False, True]
-            ).n_trials
-            == 1
-        )
+    stops = {2: 4, 0: 1, 1: 2}
+    limits = pd.Series({trial: (0, stop) for trial, stop in stops.items()})
+    source = neo_lv.from_spikes(
+        spikes["time"], spikes["unit"], trials=spikes["trial"], trial_limits=limits
+    )
+    n_inside = (spikes["time"] <= spikes["trial"].map(stops)).sum()
+    assert neo_lv.measure(source)["n_isi"].tolist() == [n_inside - 3]

@@ -19,6 +19,7 @@ import neo_lv
 from neo_lv import NeoLVError, NeoLVWarning
 
 
+@pytest.mark.filterwarnings("ignore:.*long_silence")
 def test_untimed_spikes_are_dropped_but_early_ones_are_not(trains):
     t = trains[0] + 30
     with pytest.warns(NeoLVWarning, match="stray_negative in 2 of 4"):
@@ -194,7 +195,7 @@ def test_periods_around_an_event(example, tmp_path):
     assert run("measure", example, *around[2:]).exit_code == 2
 
 
-@pytest.mark.filterwarnings("ignore:.*(short_runs|steps_back|duplicates|double_counts)")
+@pytest.mark.filterwarnings("ignore:.*(short_runs|filled_in|steps_back|duplicates|double_counts)")
 def test_the_recipe_for_overlapping_trials(data):
     window = {"events": "trials/cue_start_time", "relative_to": "start_time", "window": (-2.4, 1.8)}
     whole, cut = (neo_lv.measure(data / "nwb" / MOUSE, intervals=i) for i in (None, window))

@@ -353,7 +353,8 @@ def test_a_survey_of_plain_files_skips_what_is_not_spikes(units, tmp_path):
         statuses = found.failures.set_index("file")["status"].to_dict()
         assert statuses == {str(tmp_path / name): "skipped" for name in others}
     make_file(tmp_path / "a.nwb", units)
-    assert surveyed(tmp_path, tmp_path / "out").units["file"].nunique() == 1
+    with pytest.warns(NeoLVWarning, match=r"and not .*cells\.mat"):
+        assert surveyed(tmp_path, tmp_path / "out").units["file"].nunique() == 1
     assert surveyed(f"{tmp_path}/*.mat", tmp_path / "out").units["unit_id"].tolist() == [1, 2, 3]
 
 

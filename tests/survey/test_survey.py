@@ -257,9 +257,3 @@ def test_one_file_under_two_cases_counts_once(path):
         twin.unlink()
         twin.write_bytes(path.read_bytes())
         assert len(list_files([path, twin])[0]) == 2
-
-
-def test_arrays_beside_an_nwb_file_are_passed_over_aloud(path, trains, tmp_path):
-    np.savez(tmp_path / "other.npz", *trains)
-    with pytest.warns(neo_lv.NeoLVWarning, match=r"and not .*other\.npz"):
-        assert len(neo_lv.survey(tmp_path, output=tmp_path / "out", jobs=1).units) == 3

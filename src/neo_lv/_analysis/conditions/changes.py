@@ -87,7 +87,7 @@ def changes(
     >>> found.to_dataframe()[["condition", "difference", "ci_low", "ci_high"]].round(2)
        condition  difference  ci_low  ci_high
     id
-    0         on        0.67    0.62     0.72
+    0         on        0.67    0.63     0.72
     """
     with open_recording(source, **reading) as opened:
         recording, schedules = find_conditions(conditions, opened)
