@@ -93,7 +93,7 @@ TABLES = [
         "Cut into pieces, against the uncut LV",
         [
             *("Units", "Pieces", "Typed", "Bias of `lv`", "Retyped by it"),
-            *("Bias of `lv_uncut`", "Its RMS error", "Retyped now"),
+            *("Bias of `lv_uncut`", "Its RMS error", "Retyped by it"),
         ],
         in_pieces,
     ),
