@@ -88,6 +88,20 @@ def sorting_faults(rng):
         yield name, moved, share(dirty["firing_type"] != clean["firing_type"])
 
 
+def flags_on_sound_data(rng):
+    for name, units in real_sets().items():
+        with_hole = [np.where(t > t[-1] / 2, t + 600, t) for t in units]
+        cells = [_flagged("long_silence", neo_lv.measure(own)) for own in (units, with_hole)]
+        for length in (10, 2, 1, 0.3):
+            cut = (neo_lv.measure([t], intervals=hard_trains.pieces(t[-1], length)) for t in units)
+            cells.append(_flagged("mostly_filled_in", pd.concat(cut)))
+        yield name, *cells
+
+
+def _flagged(flag, table):
+    return share(table["isi_flags"].str.contains(flag))
+
+
 TABLES = [
     (
         "Cut into pieces, against the uncut LV",
@@ -104,4 +118,9 @@ TABLES = [
         double_counts,
     ),
     ("Sorting faults, in all the real units", ["Fault", "LV moves by", "Retyped"], sorting_faults),
+    (
+        "Flagged `long_silence`, and in pieces `mostly_filled_in`",
+        ["Units", "As recorded", "With a hole of 10 minutes", "10 s", "2 s", "1 s", "0.3 s"],
+        flags_on_sound_data,
+    ),
 ]
