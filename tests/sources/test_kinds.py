@@ -88,6 +88,8 @@ def test_each_job_reads_the_spikes_once(example, tmp_path, monkeypatch):
         lambda: neo_lv.time_resolved_by(example, "stimulus", **align),
         lambda: neo_lv.stimulus_responses(example, "stimulus", baseline=(-1, 0), **events),
         lambda: neo_lv.responses(example, **events),
+        lambda: neo_lv.windows(example, 20),
+        lambda: neo_lv.changes(example, "trials/stimulus"),
     ):
         passes.clear()
         job()
