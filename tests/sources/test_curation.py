@@ -14,7 +14,7 @@ import spikeinterface.core as si
 from kinds import MAKERS, RATE, as_samples, phy_folder
 from phylib.io.model import load_metadata, save_metadata
 from phylib.utils import write_tsv
-from spikeinterface.exporters import to_pynapple_tsgroup
+from spikeinterface import exporters
 from spikeinterface.extractors import read_phy
 
 import neo_lv
@@ -159,9 +159,10 @@ def test_our_properties_stay_ours_through_merges_and_splits(comes_from_phy, fold
         assert "firing_rate" in left and not left & {"lv", "neo_lv"}
 
 
+@pytest.mark.skipif(not hasattr(exporters, "to_pynapple_tsgroup"), reason="it is too old for that")
 def test_our_properties_stay_ours_in_pynapple(trains):
     neo_lv.annotate(sorting := MAKERS["SpikeInterfaceObjects"](trains, None), prefix="a_")
-    group = to_pynapple_tsgroup(sorting)
+    group = exporters.to_pynapple_tsgroup(sorting)
     rows = neo_lv.annotate(group, prefix="a_", measures="lv")
     assert "a_cv" not in group.metadata_columns
     pd.testing.assert_frame_equal(neo_lv.read_results(group, prefix="a_").units, rows)

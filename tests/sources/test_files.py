@@ -184,6 +184,7 @@ def test_other_columns_split_no_unit(units, rng):
     with pytest.warns(NeoLVWarning, match="'block' alternate"):
         neo_lv.measure(table.assign(block=rng.integers(0, 2, len(table))))
     drifting = long_table(units).assign(channel=lambda t: t["unit"] ** 3 + (t["time"] > 1))
+    drifting = drifting.astype({"channel": "int64"})  # NumPy 1 on Windows would make it 32 bits.
     drifting.loc[drifting["unit"] == 2, "channel"] += rng.integers(0, 3, 60)
     refused(drifting, 'table="channel,unit,time".*table="unit,time"')
     assert_holds(drifting, units, table="unit,time")

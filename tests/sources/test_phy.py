@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -231,8 +232,10 @@ def test_properties_survive_saving_and_are_replaced_whole(form, sorted_recording
         sorting, recording, format=form, folder=place, sparse=False
     )
     neo_lv.annotate(analyzer, measures="all")
-    with pytest.warns(NeoLVWarning, match="raw data"):  # A simulated recording is not saved.
-        rows = neo_lv.annotate(si.load_sorting_analyzer(place), where=[True, False, True])
+    loaded = si.load_sorting_analyzer(place)
+    # Only some releases save a simulated recording.
+    with nullcontext() if loaded.has_recording() else pytest.warns(NeoLVWarning, match="raw data"):
+        rows = neo_lv.annotate(loaded, where=[True, False, True])
     again = si.load_sorting_analyzer(place)
     pd.testing.assert_frame_equal(neo_lv.read_results(again).units, rows, check_like=True)
     assert again.get_sorting_property("firing_type").dtype.kind == "U"

@@ -52,6 +52,8 @@ def typed_in_groups(units: pd.DataFrame, by: str) -> pd.DataFrame:
 
 def of_groups(units: pd.DataFrame, by: str) -> Answer:
     question = f"Do the {plural(by)} differ?"
+    if units.empty:
+        return Answer(question, ["No unit could be read."])
     if (units["firing_type"] == UNCLASSIFIED).all():
         return Answer(question, ["No unit is long enough to be typed and compared."])
     typed = typed_in_groups(units, by)

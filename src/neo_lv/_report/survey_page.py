@@ -86,7 +86,7 @@ def _name_of_samples(found: Comparison | None) -> dict[str, str]:
 
 def _map(units: pd.DataFrame, by: str) -> Iterator[Picture]:
     typed = typed_in_groups(units, by)
-    largest = typed[by].value_counts()[:_MOST_GROUPS_DRAWN]
+    largest = typed[by].value_counts().head(_MOST_GROUPS_DRAWN)
     mapped = largest.index[largest >= _FEWEST_UNITS_MAPPED]
     if len(mapped) < 2:
         return
