@@ -4,12 +4,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-wine test-lowest lint docs bench papers methods calibration
+.PHONY: demo test test-wine test-lowest lint docs bench papers methods calibration bytecode
 
 demo: $(VENV)/.installed
 	$(BIN)/neo-lv demo
 
-test: $(VENV)/.installed-dev
+test: bytecode
 	$(BIN)/$(PYTEST)
 
 # On Windows Python. Pass arguments to pytest with ARGS="tests/nwb -x".
@@ -37,7 +37,7 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed-dev
 	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
 
-bench: $(VENV)/.installed-dev
+bench: bytecode
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/text_files.py
@@ -52,6 +52,11 @@ methods: $(VENV)/.installed
 
 calibration: $(VENV)/.installed
 	$(BIN)/python benchmarks/calibration.py
+
+# As any install but an editable one has it. Where Python may not write it, each process would
+# compile our source anew, and not that of the peers.
+bytecode: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q src
 
 # uv, because pip takes minutes over the development set.
 $(BIN)/uv:

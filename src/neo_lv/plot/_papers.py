@@ -220,8 +220,6 @@ def lv_by_group(
     values, label = units.measure(measure, is_compared=True)
     groups = units.groups(by)
     ax = axes(ax, literal(label), "", len(groups))
-    if is_heavy_tailed(values):
-        logarithmic(ax, "x")
     height = np.full(len(values), np.nan)
     sizes = []
     for place, rows in enumerate(groups.values()):
@@ -235,6 +233,8 @@ def lv_by_group(
             style = {"color": INK, "zorder": 3, "label": "median, quartiles"}
             ax.errorbar(median, place, xerr=reach, fmt="o", **style)
     draw_points(ax, values, height, units.types())
+    if is_heavy_tailed(values):
+        logarithmic(ax, "x")
     name_rows(ax, list(row_labels(groups).values()), sizes)
     legend(ax)
     return ax
