@@ -246,6 +246,8 @@ def _by_arrow(
         return None
     as_text = {pyarrow.string(): pd.StringDtype("pyarrow")}
     table = read.to_pandas(types_mapper=as_text.get, split_blocks=True, use_threads=n_threads() > 1)
+    del read
+    pyarrow.default_memory_pool().release_unused()  # NumPy, which works next, cannot use its pool.
     return _finished(table, text.name, layout)
 
 
