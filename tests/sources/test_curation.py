@@ -137,6 +137,7 @@ def analyzer_of(sorting):
 
 
 @pytest.mark.parametrize("comes_from_phy", [False, True])
+@pytest.mark.skipif(not hasattr(si.SortingAnalyzer, "split_units"), reason="it is too old for that")
 def test_our_properties_stay_ours_through_merges_and_splits(comes_from_phy, folder, trains):
     if comes_from_phy:
         neo_lv.annotate(folder)
