@@ -19,9 +19,6 @@ test-wine: | $(BIN)/uv
 # With the oldest release of each dependency that pyproject.toml allows. The libraries that the tests
 # compare with are then as old as those need; NeuroConv has no release that fits.
 LOWEST := .venv-lowest
-# Under the oldest Numba, the process that compiles a kernel differs in the last digit from those
-# that load it. So these kernels have a folder of their own, which the demo fills first.
-test-lowest: export NUMBA_CACHE_DIR := $(abspath $(LOWEST))/kernels
 test-lowest: | $(BIN)/uv
 	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip compile -q --resolution lowest-direct --no-deps --extra all pyproject.toml \
@@ -29,7 +26,6 @@ test-lowest: | $(BIN)/uv
 	printf '%s\n' spikeinterface 'neuroconv; python_version < "3"' >$(LOWEST)/overrides.txt
 	$(BIN)/uv pip install -q --compile-bytecode --python $(LOWEST) -e '.[dev]' \
 		--constraints $(LOWEST)/pins.txt --overrides $(LOWEST)/overrides.txt
-	$(LOWEST)/bin/neo-lv demo >/dev/null
 	$(LOWEST)/bin/$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.installed-dev
