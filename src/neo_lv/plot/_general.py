@@ -9,6 +9,7 @@ import numpy as np
 from neo_lv._core.arrays import Floats, correlation
 from neo_lv._core.types.firing_types import TYPES
 from neo_lv._errors import counted
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._tables.table import ResultTable
 from neo_lv._types import Labels
 from neo_lv.plot._bins import bin_edges
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@documented
 def histogram(
     table: pd.DataFrame, measure: Labels = "lv", *, by: Labels | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -50,8 +52,7 @@ def histogram(
     by : Labels, optional
         A column, or one label per row. Each group then gets an outline, in percent of its rows,
         so that groups of different sizes can be compared. By default there are no groups.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
 
     Returns
     -------
@@ -99,6 +100,7 @@ def _edges(ax: Any, values: Floats, n_groups: int = 1) -> Floats:
     return edges
 
 
+@documented
 def scatter(table: pd.DataFrame, x: Labels, y: Labels, *, ax: Axes | None = None) -> Axes:
     """One value of each unit against another, with Pearson's r, coloured by firing type.
 
@@ -112,8 +114,7 @@ def scatter(table: pd.DataFrame, x: Labels, y: Labels, *, ax: Axes | None = None
     x, y : Labels
         Each is a column, a (condition, measure) of `neo_lv.compare_conditions`, or one value per
         row. One measure in two conditions gets the diagonal.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
 
     Returns
     -------

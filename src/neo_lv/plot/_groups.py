@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neo_lv._errors import InputError
+from neo_lv._plumbing.docstrings import documented
 from neo_lv.plot._names import name_points
 from neo_lv.plot._style import (
     BLUE,
@@ -30,6 +31,7 @@ _LEAST_SPAN = 0.3  # Or groups that are all alike would be spread over the whole
 _FEW_POINTS = 12
 
 
+@documented
 def group_estimates(tests: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Each group's estimate and 95% interval, from `neo_lv.compare_groups` with ``samples=``.
 
@@ -40,8 +42,7 @@ def group_estimates(tests: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ----------
     tests : pandas.DataFrame
         The result of `neo_lv.compare_groups`, as it was returned.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
 
     Returns
     -------

@@ -10,6 +10,7 @@ import pandas as pd
 
 from neo_lv._core.arrays import Floats
 from neo_lv._errors import InputError, InputTypeError, collected_warnings, counted, listing
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._sources.timing.conditions import labelled_periods
 from neo_lv._sources.timing.intervals import as_periods
 from neo_lv._tables.row_kinds import WINDOW
@@ -181,6 +182,7 @@ def _shade(ax: Any, states: Any) -> None:
     ax.set_xlim(left, right)
 
 
+@documented
 def population(
     course: TimeResolved,
     *,
@@ -205,8 +207,7 @@ def population(
     samples : Labels, optional
         What is independent, such as ``"subject"``; given as `by` is. By default the units, or with
         a baseline the widest of which there are enough: see `neo_lv.TimeResolved.population`.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
 
     Returns
     -------

@@ -10,6 +10,7 @@ import pandas as pd
 from neo_lv._core.arrays import Floats, Seed, generator
 from neo_lv._core.trains.sequences import is_random, two_of_each
 from neo_lv._core.types.firing_types import UNCLASSIFIED
+from neo_lv._plumbing.docstrings import documented
 from neo_lv._tables.stretches import owners_of, stretches_of
 from neo_lv._tables.table import ResultTable
 from neo_lv._types import Labels
@@ -32,6 +33,7 @@ _LINEAR_CV = 2  # A steady gamma train is below it up to LV 2.
 _LARGE_CV = 5
 
 
+@documented
 def cv_against_lv(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """CV against LV, with the curve of steady gamma trains. A changing rate lifts a unit.
 
@@ -41,8 +43,7 @@ def cv_against_lv(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ----------
     table : pandas.DataFrame
         From `neo_lv.measure`. If it has firing types, they colour the points.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
 
     Returns
     -------
@@ -84,6 +85,7 @@ def _make_room_for(ax: Any, cv: Floats) -> None:
     ax.set(ylim=(0, 1.25 * top), ylabel=f"CV (logarithmic above {_LINEAR_CV})")
 
 
+@documented
 def width_against_lv(table: pd.DataFrame, widths: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Spike width in milliseconds against LV, with Pearson's r.
 
@@ -93,8 +95,7 @@ def width_against_lv(table: pd.DataFrame, widths: pd.DataFrame, *, ax: Axes | No
         From `neo_lv.measure`. If it has firing types, they colour the points.
     widths : pandas.DataFrame
         The same units' table from `neo_lv.spike_widths`, which has seconds.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
 
     Returns
     -------
@@ -122,6 +123,7 @@ def width_against_lv(table: pd.DataFrame, widths: pd.DataFrame, *, ax: Axes | No
     return ax
 
 
+@documented
 def sequence_against_sequence(
     sequences: pd.DataFrame,
     measure: str = "lv",
@@ -147,8 +149,7 @@ def sequence_against_sequence(
         types in `sequences` do, if it has any.
     rng : Seed, optional
         A seed or generator for the random pairs. By default a fixed seed.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
 
     Returns
     -------
@@ -185,6 +186,7 @@ def _types_from(typed: ResultTable, stretches: ResultTable) -> np.ndarray:
     return np.where(is_given, types, UNCLASSIFIED)
 
 
+@documented
 def lv_by_group(
     table: pd.DataFrame, by: Labels, *, measure: str = "lv", ax: Axes | None = None
 ) -> Axes:
@@ -198,8 +200,7 @@ def lv_by_group(
         The groups: a column, or one label per unit.
     measure : str, default "lv"
         The column to draw.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
 
     Returns
     -------

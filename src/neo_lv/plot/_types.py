@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@documented
 def lv_histogram(
     table: pd.DataFrame, *, group: Hashable | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -46,8 +47,7 @@ def lv_histogram(
     group : hashable, optional
         If it was fitted ``by=`` groups, the one whose fit and units to draw. By default the
         cutoffs of all groups are drawn.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
 
     Returns
     -------
@@ -179,8 +179,7 @@ def rasters(
         How many units of each type to draw.
     n_intervals : int, default 50
         How many intervals in a row to draw of each.
-    ax : matplotlib.axes.Axes, optional
-        The Matplotlib axes to draw on. By default those of a new figure.
+    %(ax)s
     %(reading)s
 
     Returns

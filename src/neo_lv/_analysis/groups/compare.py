@@ -166,30 +166,38 @@ class _Question(NamedTuple):
 def _of_table(
     table: pd.DataFrame, by: Any, measure: Any, samples: Any, sessions: Any
 ) -> tuple[str, list[_Question]]:
-    is_of_changes = "matched_difference" in ResultTable.of(table)
-    if is_of_changes and measure is None:
+    rows = ResultTable.of(table)
+    if "matched_difference" in rows and measure is None:
         raise InputError(
             "This table has lost the errors that units share. Pass the result of changes itself; "
             "or, across animals, give measure='difference' and then 'matched_difference'."
         )
-    units = ResultTable.of(table).per_unit(by=by, samples=samples)
+    units = rows.per_unit(by=by, samples=samples)
     values, label = (
         _default_measure(units) if measure is None else units.measure(measure, is_compared=True)
     )
     study = _study(units, values, by, samples, sessions)
     if study.is_share or np.asarray(measure).dtype.kind == "b":
-        noun = ResultTable.of(table).kind.noun if not study.is_share else "unit"
+        noun = "unit" if study.is_share else rows.kind.noun
         label = f"the share of {noun}s" + (f" marked {label}" if isinstance(measure, str) else "")
-    rates = units.optional("firing_rate")
-    failure = "" if "firing_rate" in units else NO_RATE
-    if is_of_changes:
-        rates, failure = np.full(len(units), np.nan), "for that, compare 'matched_difference'"
-    elif not failure and not (rates > 0).any():
-        failure = "no unit has a firing_rate"
-    elif np.array_equal(rates, values, equal_nan=True):
-        rates, failure = np.full(len(units), np.nan), "the measure is the rate itself"
+    failure = _why_unmatched(rows, units, values)
+    rates = np.full(len(units), np.nan) if failure else units.optional("firing_rate")
     matched = _Question(None, MATCHED, study.at_matched_rate(rates), failure)
     return label or "the measure", [_Question(None, AS_RECORDED, study), matched]
+
+
+def _why_unmatched(rows: ResultTable, units: ResultTable, values: Floats) -> str:
+    """Empty if the values can be compared at matched rate."""
+    if "matched_difference" in rows:
+        return "for that, compare 'matched_difference'"
+    if "firing_rate" not in units:
+        return NO_RATE
+    rates = units.optional("firing_rate")
+    if not (rates > 0).any():
+        return "no unit has a firing_rate"
+    if np.array_equal(rates, values, equal_nan=True):
+        return "the measure is the rate itself"
+    return ""
 
 
 def _study(units: ResultTable, values: Floats, by: Any, samples: Any, sessions: Any) -> Study:

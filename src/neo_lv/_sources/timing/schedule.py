@@ -32,10 +32,6 @@ class Schedule:
     sets: tuple[Floats, ...]
     varies_by: str | None = None
 
-    @property
-    def n_periods(self) -> int:
-        return sum(map(len, self.sets))
-
     def given(self, source_row: int, segment: int) -> Floats:
         return self.sets[self._place(source_row, segment)]
 
