@@ -47,6 +47,18 @@ def smaller_group_varies_more(rng, effect=0.0):
     return table
 
 
+def one_of_two_small_groups_varies_more(rng, effect=0.0):
+    table = units_of(rng, one_group_each(rng.integers(5, 50, 6), 3), 0, noise=0.1, of_animals=0.03)
+    table["lv"] = 0.9 + (table["lv"] - 0.9) * (3 - 2 * table["group"]) + effect * table["group"]
+    return table
+
+
+def one_animal_gives_half(rng, effect=0.0):
+    sizes = rng.integers(1, 13, 12)
+    sizes[rng.integers(12)] = sizes.sum()
+    return units_of(rng, one_group_each(sizes, 6), effect)
+
+
 def lv_follows_the_rate(rng, effect=0.0):
     table = units_of(rng, one_group_each([30] * 12, 6), effect, noise=0.15)
     table["firing_rate"] *= 2.5 ** table["group"]
@@ -109,4 +121,6 @@ DESIGNS = {
     "Two monkeys; the areas differ in one of them anyway": two_monkeys,
     "One animal, 5 + 5 sessions": one_animal,
     "One session: 200 units against 15 that vary more": units_alone,
+    "3 + 3 animals; one group is three times as variable": one_of_two_small_groups_varies_more,
+    "6 + 6 animals, of which one gives half of the units": one_animal_gives_half,
 }

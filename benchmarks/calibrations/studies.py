@@ -1,5 +1,7 @@
 """`compare`: groups of units across the animals of a study."""
 
+from itertools import combinations
+
 import hard_studies
 import hard_trains
 import numpy as np
@@ -7,7 +9,7 @@ import pandas as pd
 import real_studies
 
 import neo_lv
-from calibrations import DATA, fires, share
+from calibrations import DATA, fires, real_sets, share
 
 N_DRAWS = 600
 
@@ -33,6 +35,12 @@ def designs(rng):
         yield name, *alarms, covers(pd.concat([null, judged]), truth), fires(judged["p_value"])
 
 
+def cortex():
+    files = sorted((DATA / "studies" / "000006").rglob("*.nwb"))
+    tables = {file.name: neo_lv.measure(file, columns=["subject", "cell_type"]) for file in files}
+    return neo_lv.combine(tables).query("n_pairs >= 99")
+
+
 def real_tables():
     sessions, lights, facts = real_studies.snr(DATA)
     dark = {
@@ -40,9 +48,7 @@ def real_tables():
         for name, spikes in sessions.items()
     }
     yield "SNr, 20 mice", neo_lv.combine(dark, facts).query("n_pairs >= 50"), "subject"
-    files = sorted((DATA / "studies" / "000006").rglob("*.nwb"))
-    cortex = {file.name: neo_lv.measure(file, columns="subject") for file in files}
-    yield "DANDI:000006, 12 mice", neo_lv.combine(cortex).query("n_pairs >= 99"), "subject"
+    yield "DANDI:000006, 12 mice", cortex(), "subject"
     sessions, _, facts = real_studies.two_monkeys(DATA)
     monkeys = {name: neo_lv.measure(spikes) for name, spikes in sessions.items()}
     yield "Two monkeys, 18 sessions", neo_lv.combine(monkeys, facts), "session"
@@ -61,6 +67,24 @@ def random_labels(rng):
         changed, _ = differences(relabelled(rng, table, labelled, 0.15) for _ in range(200))
         alarms = (fires(rows["p_value"]) for rows in null)
         yield name, *alarms, covers(null[0], 0), fires(changed["p_value"])
+
+
+def every_split(_):
+    def alarms(table, values):
+        first, *others = table["subject"].unique()
+        halves = (table["subject"].isin([first, *own]) for own in combinations(others, 5))
+        tables = (table[["subject", "session"]].assign(lv=values, group=own) for own in halves)
+        return fires(differences(tables)[0]["p_value"])
+
+    if not DATA.is_dir():
+        return
+    units = cortex()
+    measures = ("lv_uncut", "ir", "cv", "cv2", "lvr", "burst_fraction")
+    typed = units.query("cell_type != 'unidentified'")
+    for table, measure in [*((units, own) for own in measures), (typed, "lv_uncut")]:
+        values = table[measure]
+        alike = values - values.groupby(table["cell_type"]).transform("mean")
+        yield len(table), f"`{measure}`", alarms(table, values), alarms(table, alike)
 
 
 def rare_types(rng):
@@ -93,10 +117,33 @@ def recordings_of_unlike_length(rng):
         yield effect, fires(by_histograms), fires(by_means)
 
 
+def real_recordings_of_unlike_length(rng):
+    """A random half of the units is measured in one random stretch, and the others throughout."""
+    units = [times for own in real_sets().values() for times in own if times[-1] > 60]
+    if not units:
+        return
+    whole = neo_lv.measure(units)
+    for seconds in (10, 60):
+        p_values = []
+        for _ in range(400):
+            starts = [rng.uniform(0, times[-1] - seconds) for times in units]
+            pieces = [t[(t > s) & (t < s + seconds)] for t, s in zip(units, starts, strict=True)]
+            is_short = rng.permutation(len(units)) % 2 == 1
+            table = pd.concat([neo_lv.measure(pieces)[is_short], whole[~is_short]]).sort_index()
+            found = neo_lv.group_distances(table, is_short, measure="lv")
+            p_values.append(found.p_values.iloc[0, 1])
+        yield len(units), f"{seconds} s", fires(p_values)
+
+
 _COLUMNS = ["Fires as recorded", "Fires at matched rate", "Interval covers", "Power for 0.15"]
 TABLES = [
     ("`compare` of two groups that are alike, but for their rates", ["Design", *_COLUMNS], designs),
     ("`compare` with random labels for real animals", ["Study", *_COLUMNS], random_labels),
+    (
+        "`compare` for all 462 splits of the mice of DANDI:000006 into 6 + 6: the test fires",
+        ["Units", "Measure", "As it is", "Less the cell type's mean"],
+        every_split,
+    ),
     (
         "`compare` of the share of a rare type: the test fires",
         ["Design", "5% in both", "5% against 30%"],
@@ -106,5 +153,10 @@ TABLES = [
         "100 units of 10 s against 100 of 300 s, at 4 Hz: the test fires",
         ["True difference", "`group_distances`", "`compare`"],
         recordings_of_unlike_length,
+    ),
+    (
+        "`group_distances` between random halves of the real units, one of which is cut short",
+        ["Units", "Cut to", "Fires"],
+        real_recordings_of_unlike_length,
     ),
 ]

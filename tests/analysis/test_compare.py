@@ -25,7 +25,7 @@ def fitted(table):
 
 
 def plain_cr2(table, levels, contrast):
-    """Generalised least squares with CR2 and Bell and McCaffrey's df, on whole matrices."""
+    """Generalised least squares with CR2, on whole matrices. Its df, and then Welch's."""
     animal, session, group = (
         np.equal.outer(*[table[name].to_numpy()] * 2) for name in ("subject", "session", "group")
     )
@@ -40,17 +40,31 @@ def plain_cr2(table, levels, contrast):
         adjust = linalg.inv(linalg.sqrtm(residualise[np.ix_(rows, rows)])).real
         columns.append(residualise[:, rows] @ adjust @ X[rows] @ bread @ contrast)
     G = np.column_stack(columns)
+    kinds = table.groupby("subject")["group"].agg(lambda own: str(sorted(set(own)))).to_numpy()
+    parts = [G[:, kinds == kind] for kind in set(kinds)]
+    uncertainty = sum(linalg.norm(own.T @ y) ** 4 / (bell_mccaffrey_df(own) + 2) for own in parts)
+    error = linalg.norm(G.T @ y)
+    return contrast @ bread @ X.T @ y, error, bell_mccaffrey_df(G), error**4 / uncertainty - 2
+
+
+def bell_mccaffrey_df(G):
     eigenvalues = linalg.eigvalsh(G.T @ G)
-    df = eigenvalues.sum() ** 2 / (eigenvalues**2).sum()
-    return contrast @ bread @ X.T @ y, linalg.norm(G.T @ y), df
+    return eigenvalues.sum() ** 2 / (eigenvalues**2).sum()
 
 
 @pytest.mark.parametrize(
-    "make", ["few_units_in_one_group", "areas_within_animals", "within_and_between"]
+    "make",
+    [
+        "few_units_in_one_group",
+        "smaller_group_varies_more",
+        "areas_within_animals",
+        "within_and_between",
+    ],
 )
 def test_the_interval_is_that_of_cr2_on_whole_matrices(make, rng):
     table = getattr(hard_studies, make)(rng, 0.1)
-    value, error, df = plain_cr2(table, fitted(table).levels, np.array([-1, 1]))
+    value, error, *degrees = plain_cr2(table, fitted(table).levels, np.array([-1, 1]))
+    df = min(degrees)
     found = row(table)
     assert [found["difference"], found["df"]] == pytest.approx([value, df], rel=1e-6)
     assert found["ci_high"] == pytest.approx(value + stats.t.ppf(0.975, df) * error, rel=1e-6)
@@ -79,6 +93,16 @@ def test_animals_of_equal_size_give_the_paired_t_test_of_their_means(rng):
     expected = stats.ttest_rel(means[1], means[0])
     found = row(table)
     assert [found["p_value"], found["df"]] == pytest.approx([expected.pvalue, 6])
+
+
+@pytest.mark.parametrize(("wider", "df"), [(1, 8), (2, 6 * 25 / 17 - 2), (1000, 4)])
+def test_a_group_whose_animals_vary_more_decides_the_degrees_of_freedom(wider, df, rng):
+    """Welch (1947): for 5 + 5 animals, (v1 + v2)^2 / (v1^2 / 6 + v2^2 / 6) - 2, and at most 8."""
+    table = hard_studies.units_of(rng, hard_studies.one_group_each([4] * 10, 5), 0)
+    offsets = np.array([-2, -1, 0, 1, 2]) / 100
+    table["lv"] -= table.groupby("subject")["lv"].transform("mean")
+    table["lv"] += np.r_[offsets, 0.1 + wider * offsets][table["subject"]]
+    assert row(table)["df"] == pytest.approx(df, rel=1e-4)
 
 
 def test_units_as_the_samples_give_welch_s_interval(rng):

@@ -22,11 +22,12 @@ def of_equal_size(table):
     return table, table.pivot_table("lv", "animal", "area")
 
 
-def test_animals_with_one_area_each_give_the_t_test_of_their_means(rng):
+def test_animals_with_one_area_each_give_welch_s_test_of_their_means(rng):
     table, means = of_equal_size(hard_trains.animals(rng, 10, 2, 1, 0.2))
     test, groups = by_animal(table)
-    expected = stats.f_oneway(means[0].dropna(), means[1].dropna())
-    assert (test["statistic"], test["p_value"]) == pytest.approx(tuple(expected))
+    t = stats.ttest_ind(means[0].dropna(), means[1].dropna(), equal_var=False).statistic
+    df = min(8, means.var().sum() ** 2 / (means.var() ** 2 / 6).sum() - 2)  # Welch (1947).
+    assert (test["statistic"], test["p_value"]) == pytest.approx((t**2, stats.f.sf(t**2, 1, df)))
     assert groups["estimate"].tolist() == pytest.approx(means.mean().tolist())
     assert groups["n_samples"].tolist() == [5, 5]
 

@@ -14,6 +14,7 @@ from nwb_files import STANDARD, contents, read
 from real_files import ALIGNED, FILES, HUMAN, MONKEY, MOUSE
 
 import neo_lv
+from neo_lv._core.inference import robust_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -168,12 +169,21 @@ def test_a_survey_of_the_archive_equals_the_local_one(data, archive, tmp_path):
     assert set(local.units["species"]) == {"Mus musculus", "Macaca mulatta", "Homo sapiens", ""}
 
 
-def test_the_cell_types_of_a_dandiset_differ_as_their_rates_do(data, tmp_path):
-    """The figures are those of an independent fit of the same model."""
-    found = neo_lv.survey(data / "studies/000006", output=tmp_path, by="cell_type", jobs=1)
-    rows = found.comparison.differences.query("second == 'PTupper'")
+def test_the_cell_types_of_a_dandiset_differ_as_their_rates_do(data, tmp_path, monkeypatch):
+    """The figures are an independent fit's, with Bell and McCaffrey's degrees of freedom alone."""
+
+    def intervals(folder):
+        found = neo_lv.survey(data / "studies/000006", output=folder, by="cell_type", jobs=1)
+        rows = found.comparison.differences.query("second == 'PTupper'")
+        return rows[["difference", "ci_low", "ci_high"]].to_numpy()
+
+    ours = intervals(tmp_path / "ours")
+    monkeypatch.setattr(robust_errors, "_welch_df", lambda kinds: np.inf)
+    without_welch = intervals(tmp_path / "theirs")
     expected = [[-0.095, -0.142, -0.048], [-0.003, -0.12, 0.12]]
-    np.testing.assert_allclose(rows[["difference", "ci_low", "ci_high"]], expected, atol=0.005)
+    np.testing.assert_allclose(without_welch, expected, atol=0.005)
+    widening = np.diff(ours[:, 1:]) / np.diff(without_welch[:, 1:])
+    assert ((widening >= 1) & (widening < 1.1)).all()
 
 
 @pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")

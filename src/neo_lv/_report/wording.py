@@ -158,7 +158,7 @@ def _tests(answers: "list[Answer]") -> Iterator[str]:
         yield (
             "Units were fitted by REML with a linear mixed model, with random levels for the "
             "animal, the session, and each of them in each group. Errors were cluster-robust "
-            "(CR2), with Bell and McCaffrey's degrees of freedom."
+            "(CR2), with Bell and McCaffrey's degrees of freedom, or Welch's where fewer."
         )
     if any(own.annotations["samples"] == "units" for own in of_groups):
         yield "Groups were compared by Welch's interval, with units as the samples."

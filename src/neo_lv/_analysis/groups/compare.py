@@ -55,8 +55,9 @@ def compare(
 
     Groups may lie within animals, as areas do, or between them, as genotypes do, or both. A linear
     mixed model has random levels for the animal, the session, and each of them in each group. Its
-    errors are cluster-robust by animal (CR2), with Bell and McCaffrey's degrees of freedom.
-    A second fit allows for a natural spline in the logarithm of the firing rate.
+    errors are cluster-robust by animal (CR2), with Bell and McCaffrey's degrees of freedom, or
+    Welch's where the groups' animals vary unequally. A second fit allows for a natural spline in
+    the logarithm of the firing rate.
 
     Two animals are each tested alone, and a pair's p is the larger of the two. With one animal, or
     none named, the samples are the sessions if there are three, and else the units (Welch's

@@ -4,12 +4,42 @@ With animals as the samples they are Bell and McCaffrey's cluster-robust errors 
 units Welch's. A contrast is a row of weights for the coefficients.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg, special
 
-from neo_lv._core.arrays import Floats, Ints
+from neo_lv._core.arrays import Bools, Floats, Ints
 from neo_lv._core.inference.estimates import Estimate
 from neo_lv._core.inference.mixed_model import Fit
+
+
+class _Influences(NamedTuple):
+    """Each animal's part in some contrasts, which the model takes for independent and alike.
+
+    If the model is right, the influences of animals i and j have the covariance `own[i]` if i is j,
+    less reach[i]' reach[j].
+    """
+
+    observed: Floats  # Animals x contrasts.
+    own: Floats
+    reach: Floats
+
+    def of(self, animals: Bools) -> "_Influences":
+        return _Influences(*(field[animals] for field in self))
+
+    def covariance(self) -> Floats:
+        return self.observed.T @ self.observed
+
+    def df(self) -> float:
+        """From how much that covariance would itself vary if the model were right."""
+        with_itself = self.reach.transpose(0, 2, 1) @ self.reach
+        crossed = np.tensordot(self.reach, self.reach, (0, 0))
+        variation = np.einsum("psqt,ptqs->", crossed, crossed) + (crossed**2).sum()
+        variation += _spread(self.own - with_itself) - _spread(with_itself)
+        n = self.observed.shape[1]
+        expected = np.einsum("ann->", self.own - with_itself) / n
+        return n * (n + 1) * expected**2 / variation if variation > 0 else np.nan
 
 
 class AcrossSamples:
@@ -17,6 +47,7 @@ class AcrossSamples:
 
     def __init__(self, fit: Fit) -> None:
         self.coefficients = fit.coefficients
+        self._informs = np.diagonal(fit.information, axis1=1, axis2=2) > 0
         # In these coordinates the animals' shares of the information add up to the identity.
         self._whitening = np.linalg.inv(np.linalg.cholesky(fit.information.sum(axis=0)))
         self._leverage = self._whitening @ fit.information @ self._whitening.T
@@ -27,8 +58,14 @@ class AcrossSamples:
         self._scores = fit.scores @ self._whitening.T
 
     def estimate(self, contrast: Floats) -> Estimate:
-        covariance, df = self._covariance(contrast[None])
-        return Estimate(float(contrast @ self.coefficients), np.sqrt(covariance.item()), df)
+        influences = self._influences(contrast[None])
+        df = influences.df()
+        has_group = self._informs[:, contrast != 0]
+        kinds = has_group @ 2 ** np.arange(has_group.shape[1])
+        if np.ptp(kinds):
+            df = min(df, _welch_df([influences.of(kinds == kind) for kind in np.unique(kinds)]))
+        error = np.sqrt(influences.covariance().item())
+        return Estimate(float(contrast @ self.coefficients), error, df)
 
     def joint_test(self, contrasts: Floats) -> tuple[float, float, float]:
         """F, its denominator's degrees of freedom, and p, for all contrasts being zero.
@@ -37,34 +74,34 @@ class AcrossSamples:
         """
         n = len(contrasts)
         basis = linalg.orth(self._whitening @ contrasts.T)
-        contrasts = linalg.solve_triangular(self._whitening, basis, lower=True).T
-        covariance, df = self._covariance(contrasts)
+        alike = linalg.solve_triangular(self._whitening, basis, lower=True).T
+        influences = self._influences(alike)
+        covariance = influences.covariance()
+        df = influences.df() if n > 1 else self.estimate(contrasts[0]).df
         denominator = df - n + 1
         if not denominator > 1 - 1e-6 or np.linalg.matrix_rank(covariance) < n:
             return np.nan, np.nan, np.nan
-        values = contrasts @ self.coefficients
+        values = alike @ self.coefficients
         f = float(values @ np.linalg.solve(covariance, values)) * denominator / (df * n)
         return f, denominator, special.fdtrc(n, denominator, f)
 
-    def _covariance(self, contrasts: Floats) -> tuple[Floats, float]:
-        """Of contrasts that the model takes for independent and alike, and its degrees of freedom.
-
-        Those follow from how much that covariance would itself vary if the model were right.
-        """
+    def _influences(self, contrasts: Floats) -> _Influences:
         corrected = self._correction @ (self._whitening @ contrasts.T)  # Animals x columns x n.
-        influences = np.einsum("ap,apn->an", self._scores, corrected)
         reach = self._leverage @ corrected
+        observed = np.einsum("ap,apn->an", self._scores, corrected)
+        return _Influences(observed, corrected.transpose(0, 2, 1) @ reach, reach)
 
-        # Animals i and j contribute the matrix `own[i]` if i is j, less reach[i]' reach[j].
-        own = corrected.transpose(0, 2, 1) @ reach
-        with_itself = reach.transpose(0, 2, 1) @ reach
-        crossed = np.tensordot(reach, reach, (0, 0))
-        variation = np.einsum("psqt,ptqs->", crossed, crossed) + (crossed**2).sum()
-        variation += _spread(own - with_itself) - _spread(with_itself)
-        n = len(contrasts)
-        expected = np.einsum("ann->", own - with_itself) / n
-        df = n * (n + 1) * expected**2 / variation if variation > 0 else np.nan
-        return influences.T @ influences, df
+
+def _welch_df(kinds: list[_Influences]) -> float:
+    """For animals of several kinds: those with one group of a contrast, the other, or both.
+
+    The model takes all to vary alike. If one kind is seen to give most of the error, then only its
+    animals count. This is Welch's formula of 1947, which allows for the noise in each variance.
+    """
+    variances = np.array([kind.covariance().item() for kind in kinds])
+    degrees = np.array([kind.df() for kind in kinds])
+    uncertainty = np.nansum(variances**2 / (degrees + 2))
+    return variances.sum() ** 2 / uncertainty - 2 if uncertainty else np.inf
 
 
 def _spread(matrices: Floats) -> float:
