@@ -81,7 +81,7 @@ def against_elephant():
 def against_compare_conditions():
     warnings.simplefilter("ignore")  # Importing Elephant turned them on.
     units = list(gamma_units(100, 36_000))
-    for length in (1, 10, 1800):
+    for length in (1, 10, 300, 1800):
         off = np.arange(0, 3600, 2.0 * length)[:, None] + [0, length]
         sides = [
             partial(analyse, units, {"off": off, "on": off + length})

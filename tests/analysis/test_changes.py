@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import quantities as pq
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from nwb_files import make_file
 from scipy import stats
@@ -57,6 +57,72 @@ def test_the_error_is_a_plain_jackknife_over_the_bouts(units):
     assert found["difference"] == pytest.approx(difference(slice(None)))
     reach = stats.t.ppf(0.975, 9) * np.sqrt(9 * np.var(without_each))
     assert found["ci_high"] - found["difference"] == pytest.approx(reach, rel=0.005)
+
+
+def plain_pairs(times, bouts):
+    """A row for each pair: its bout, the time of its middle spike, its length and IR's term."""
+    parts = []
+    for bout, (start, stop) in enumerate(bouts):
+        own = times[(times > start) & (times < stop)]
+        a, b = np.diff(own)[:-1], np.diff(own)[1:]
+        columns = {"bout": bout, "time": own[1:-1], "length": a + b, "term": np.abs(np.log(a / b))}
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def plain_matched(pairs):
+    classes = pairs.pivot_table("term", "class", "condition", ["mean", "count"]).dropna()
+    weights = 1 / (1 / classes["count"]).sum(axis=1)
+    return np.average(classes["mean"][1] - classes["mean"][0], weights=weights)
+
+
+@pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
+@settings(max_examples=8)
+@given(st.integers(0, 2**32), st.sampled_from([1, 5, 10]))
+def test_matched_it_is_a_plain_mean_over_classes_with_a_plain_jackknife(seed, n_bouts):
+    rng = np.random.default_rng(seed)
+    seconds = 100 / n_bouts
+    slow, fast = hard_trains.log_normal(rng, 4, 200), hard_trains.dead_time(rng, 7, 200)
+    times = np.sort(np.r_[slow[slow // seconds % 2 == 0], fast[fast // seconds % 2 == 1]])
+    first = np.arange(n_bouts)[:, None] * 2 * seconds + [0, seconds]
+    conditions = {0: first, 1: first + seconds}
+
+    both = [plain_pairs(times, own).assign(condition=k) for k, own in conditions.items()]
+    deciles = np.array([own["length"].quantile(np.linspace(0, 1, 11)) for own in both])
+    pairs = pd.concat(both, ignore_index=True)
+    pairs = pairs[pairs["length"].between(deciles[:, 0].max(), deciles[:, -1].min())].copy()
+    pairs["class"] = np.sort(deciles[:, 1:-1], None).searchsorted(pairs["length"] / (1 + 1e-6))
+    if n_bouts == 1:  # Tenths of the time from each condition's first spike to its last.
+        spans = pd.Series(times).groupby(times // 100).agg(["min", np.ptp]).to_numpy()
+        start, span = spans[pairs["condition"]].T
+        pairs["block"], drift = (pairs["time"] - start) * 10 // span, 0
+    else:  # The slope over the turns, of which each bout has two, within conditions and classes.
+        pairs["block"], pairs["turn"] = pairs["bout"], 2 * pairs["bout"] + pairs["condition"]
+        residuals = pairs["term"] - pairs.groupby(["condition", "class"])["term"].transform("mean")
+        turns = pairs.groupby("condition")["turn"]
+        slope = stats.linregress(pairs["turn"] - turns.transform("mean"), residuals).slope
+        drift = slope * turns.mean().diff()[1]
+    without_each = [plain_matched(pairs[pairs["block"] != k]) for k in pairs["block"].unique()]
+    error = np.sqrt((len(without_each) - 1) * np.var(without_each) + drift**2 + 0.003**2)
+    sizes = pd.crosstab(pairs["block"], pairs["condition"])
+    df = (sizes.sum() ** 2 / (sizes**2).sum()).min() - 1
+
+    found = neo_lv.changes(times, conditions, measure="ir").to_dataframe().iloc[0]
+    assert found["matched_difference"] == pytest.approx(plain_matched(pairs))
+    reach = found["matched_ci_high"] - found["matched_difference"]
+    assert reach == pytest.approx(stats.t.ppf(0.975, df) * error)
+
+
+@pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
+@given(st.integers(0, 2**32), st.sampled_from([1.0, 10.0, 30.0, 100.0]))
+def test_every_pair_is_in_one_block_however_the_train_is_broken(seed, seconds):
+    rng = np.random.default_rng(seed)
+    stretches = [start + hard_trains.gamma(1)(rng, 8, 130) for start in rng.permutation([0, 70])]
+    times = np.insert(np.concatenate(stretches), rng.integers(500, size=5), np.nan)
+    first = np.arange(0, 200, 2 * seconds)[:, None] + [0, seconds]
+    found = neo_lv.changes(times, {"a": first, "b": first + seconds}).to_dataframe()
+    a, b = (neo_lv.measure(times, intervals=own)["lv_uncut"] for own in (first, first + seconds))
+    np.testing.assert_allclose(found["difference"], b - a, atol=1e-12)
 
 
 def test_a_dead_time_changes_lv_with_the_rate_but_not_beyond_it(rng):

@@ -11,11 +11,13 @@ import numpy as np
 from neo_lv._analysis import results
 from neo_lv._analysis.conditions.result import Changes, Differences
 from neo_lv._analysis.measures.measure import short_runs
-from neo_lv._core.arrays import EDGE
+from neo_lv._core.arrays import EDGE, ratio
 from neo_lv._core.inference import changes as core
+from neo_lv._core.inference import length_classes
 from neo_lv._core.inference.changes import Jackknifed
+from neo_lv._core.inference.length_classes import OF_LIKE_LENGTH, Pairs
 from neo_lv._core.inference.time_blocks import FEWEST_BOUTS, MOST_BLOCKS, blocks_of
-from neo_lv._core.measures.catalog import Calculator, Settings, chosen
+from neo_lv._core.measures.catalog import MEASURES, Calculator, Settings
 from neo_lv._core.trains import periods
 from neo_lv._core.trains.cleaning import Train
 from neo_lv._errors import InputError, check_choice, counted, listing
@@ -114,28 +116,41 @@ class _Change(NamedTuple):
 def _step(
     recording: Recording, schedules: dict[Any, Schedule], baseline: Any, measure: str
 ) -> Step[Changes]:
-    check_choice("measure", measure, core.MEASURES)
+    check_choice("measure", measure, length_classes.MEASURES)
     names = _baseline_first(list(schedules), baseline, recording.name)
     results.check_cells(len(recording), len(names) * MOST_BLOCKS)
     _check_apart(schedules, recording)
     has_own_periods = any(own.varies_by == EACH_UNIT for own in schedules.values())
     settings = Settings()
-    calculator = Calculator(chosen([measure, "lv", "firing_rate"]), settings)
+    calculator = Calculator([MEASURES[name] for name in (measure, "lv", "firing_rate")], settings)
 
     def visit(row: int, train: Train) -> tuple[list[tuple[float, ...]], list[_Change]]:
-        trains = {name: schedules[name].restrict(train, recording.rows[row]) for name in names}
-        gathered = [calculator.gather(own) for own in trains.values()]
+        held = {
+            name: Pairs.of(schedules[name].restrict(train, recording.rows[row])) for name in names
+        }
+        gathered = [
+            (*calculator.gather(own.train), len(own.filled_terms), own.filled_terms.sum())
+            for own in held.values()
+        ]
         found = []
         for name in names[1:]:
-            pair = {own: trains[own] for own in (names[0], name)}
-            if has_own_periods and _overlap(*(own.observed for own in pair.values())):
+            both = {own: held[own] for own in (names[0], name)}
+            if has_own_periods and _overlap(*(own.train.observed for own in both.values())):
                 found.append(_Change(reason="its periods of the two conditions overlap"))
             else:
-                found.append(_change(pair, measure, settings.R))
+                found.append(_change(both, measure, settings.R))
         return gathered, found
 
+    def measured(gathered: list[tuple[float, ...]]) -> dict[str, np.ndarray]:
+        """Filling in takes most of the time, so the calculator does not do it again."""
+        rows = np.reshape(gathered, (-1, calculator.n_gathered + 2))
+        columns = calculator.columns(rows[:, :-2])
+        lv, n_filled, filled = columns["lv"], rows[:, -2], rows[:, -1]
+        shift = ratio(filled - n_filled * lv, columns["n_pairs"] + n_filled)
+        return columns | {"lv_uncut": lv + shift}
+
     def assemble(units: list[Any]) -> Changes:
-        columns = [calculator.columns([own[k] for own, _ in units]) for k in range(len(names))]
+        columns = [measured([own[k] for own, _ in units]) for k in range(len(names))]
         if measure != "lv":
             for name, own in zip(names, columns, strict=True):
                 short_runs(f"{recording.name}, in {name!r}", recording.ids, own)
@@ -176,22 +191,19 @@ def _step(
     return each(visit).then(assemble)
 
 
-def _change(trains: dict[Any, Train], measure: str, R: float) -> _Change:
-    for name, train in trains.items():
-        n_pairs = np.maximum(np.diff(train.bounds) - 2, 0).sum()
-        if not len(train.observed):
+def _change(both: dict[Any, Pairs], measure: str, R: float) -> _Change:
+    for name, pairs in both.items():
+        if not len(pairs.train.observed):
             return _Change(reason=f"it was never observed in {name!r}")
-        if n_pairs < FEWEST_PAIRS:
-            has = f"it has {counted(n_pairs, 'pair')} of intervals in {name!r}"
+        if pairs.n < FEWEST_PAIRS:
+            has = f"it has {counted(pairs.n, 'pair')} of intervals in {name!r}"
             return _Change(reason=f"{has}, and needs {FEWEST_PAIRS}")
-    pair = list(trains.values())
-    blocks = blocks_of(pair)
-    table = core.tabulated(pair, blocks.firsts, measure, R)
-    of_all = core.with_cut_spikes(table, pair, blocks.firsts) if measure == "lv" else table
-    recorded = core.as_recorded(of_all, blocks.places)
+    blocks = blocks_of([pairs.train for pairs in both.values()])
+    table = length_classes.tabulated(list(both.values()), blocks.firsts, measure, R)
+    recorded = core.as_recorded(table, blocks.places)
     matched = core.matched(table, blocks.places)
     reason = "" if blocks.alternate else _NOT_ALTERNATING
-    if table[0, ..., 1:-1].sum(axis=(1, 2)).min() < FEWEST_PAIRS / 2:
+    if table[0, ..., OF_LIKE_LENGTH].sum(axis=(1, 2)).min() < FEWEST_PAIRS / 2:
         matched = Jackknifed()
         reason = "too few of its pairs of intervals are of like length in the two conditions"
     if recorded.df < _FEWEST_DEGREES or matched.df < _FEWEST_DEGREES:

@@ -9,21 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neo_lv._core.arrays import Floats, Ints, ratio
+from neo_lv._core.arrays import Floats, Ints
 from neo_lv._core.inference.estimates import Estimate
+from neo_lv._core.inference.length_classes import OF_LIKE_LENGTH
 from neo_lv._core.inference.time_blocks import MOST_BLOCKS
-from neo_lv._core.measures import uncut
-from neo_lv._core.trains.cleaning import Train
 from neo_lv._plumbing.compiled import kernel
 
-MEASURES = ("lv", "ir", "cv2", "lvr")
-_LV, _IR, _CV2, _LVR = range(len(MEASURES))
-_DECILES = np.linspace(0, 1, 11)
-_MOST_PAIRS_SAMPLED = 1000  # For the deciles.
 # The correction for short runs is off by about this share of itself, and alike in like units.
 _ERROR_OF_FILLING = 0.1
 # Pairs of one class still differ a little in length, and so in their terms, also alike in all.
 ERROR_OF_CLASSES = 0.003
+_NO_BLOCK = -1
 
 
 class Jackknifed(NamedTuple):
@@ -33,79 +29,109 @@ class Jackknifed(NamedTuple):
     drift: float = 0.0  # The part of the difference that a steady trend in time would give.
 
 
-def tabulated(trains: list[Train], firsts: list[Ints], measure: str, R: float) -> Floats:
-    """The pairs and the sum of their terms: those two x conditions x blocks x classes of length.
-
-    `firsts` has the first spike of each block. The outer two classes hold the pairs that are
-    shorter or longer than any of the other condition.
-    """
-    deciles = np.array([np.quantile(_some_lengths(train), _DECILES) for train in trains])
-    shortest, longest = deciles[:, 0].max(), deciles[:, -1].min()
-    inner = np.sort(deciles[:, 1:-1], axis=None).clip(shortest, max(longest, shortest))
-    # A little wide, so that lengths on a sampling grid fall into one class however they round.
-    edges = np.r_[shortest * (1 - 1e-6), inner * (1 + 1e-6), longest * (1 + 1e-6)]
-    table = np.zeros((len(trains), MOST_BLOCKS, len(edges) + 1, 2))
-    for train, own_firsts, own in zip(trains, firsts, table, strict=True):
-        _tabulate(train.times, train.bounds, own_firsts, edges, MEASURES.index(measure), R, own)
-    return np.moveaxis(table, -1, 0)
+class _Tallies(NamedTuple):
+    counts: Floats  # Conditions x blocks x classes.
+    sums: Floats  # Of the terms, likewise.
+    class_counts: Floats  # Conditions x classes.
+    class_sums: Floats
+    block_counts: Floats  # Conditions x blocks.
 
 
 def as_recorded(table: Floats, places: Floats) -> Jackknifed:
-    return _jackknifed(table.sum(axis=-1, keepdims=True), places)
-
-
-def with_cut_spikes(table: Floats, trains: list[Train], firsts: list[Ints]) -> Floats:
-    """With one more class, for the terms that ``lv_uncut`` fills in. They too vary by chance."""
-    added = np.zeros((*table.shape[:-1], 1))
-    for condition, (train, own_firsts) in enumerate(zip(trains, firsts, strict=True)):
-        spikes, terms = uncut.cut_spikes(train)
-        blocks = np.maximum(own_firsts.searchsorted(spikes, "right") - 1, 0)
-        added[0, condition, :, 0] = np.bincount(blocks, minlength=MOST_BLOCKS)
-        added[1, condition, :, 0] = np.bincount(blocks, terms, MOST_BLOCKS)
-    return np.concatenate([table, added], axis=-1)
+    """All in one class, with the terms that were filled in: they too vary by chance."""
+    return Jackknifed(*_jackknifed(table.sum(axis=-1, keepdims=True), places))
 
 
 def matched(table: Floats, places: Floats) -> Jackknifed:
-    return _jackknifed(table[..., 1:-1], places)
+    return Jackknifed(*_jackknifed(table[..., OF_LIKE_LENGTH].copy(), places))
 
 
-def _jackknifed(table: Floats, places: Floats) -> Jackknifed:
-    totals = table.sum(axis=2, keepdims=True)
-    differences = _difference(np.concatenate([totals, totals - table], axis=2))
-    whole, without_each = differences[0], differences[1:]
-    sizes = table[0].sum(axis=-1)
-    is_used = sizes.any(axis=0)
-    n_blocks = is_used.sum()
-    if np.isnan(whole) or np.isnan(without_each).any():
-        return Jackknifed(whole, df=0)
-    deviations = np.where(is_used, without_each - without_each[is_used].mean(), 0)
-    # Where a few blocks hold most of a condition's pairs, only they count.
-    n_counting = (sizes.sum(axis=1) ** 2 / (sizes**2).sum(axis=1)).min()
-    blocks = deviations * np.sqrt((n_blocks - 1) / n_blocks)
-    return Jackknifed(whole, blocks, n_counting - 1, _drift(table, places))
+@kernel()
+def _jackknifed(table: Floats, places: Floats) -> tuple[float, Floats, float, float]:
+    tallies = _tallied(table[0], table[1])
+    whole = _difference(tallies, _NO_BLOCK)
+    first, second = tallies.block_counts[0], tallies.block_counts[1]
+    used = [k for k in range(MOST_BLOCKS) if first[k] or second[k]]
+    without_each = [_difference(tallies, k) for k in used]
+    mean = sum(without_each) / len(used)
+    blocks = np.zeros(MOST_BLOCKS)
+    if np.isnan(mean):  # The conditions have pairs of like length in one block at most.
+        return whole, blocks, 0.0, 0.0
+    for i, k in enumerate(used):
+        blocks[k] = (without_each[i] - mean) * np.sqrt((len(used) - 1) / len(used))
+    df = min(_n_counting(first), _n_counting(second)) - 1
+    return whole, blocks, df, _drift(tallies, places)
 
 
-def _drift(table: Floats, places: Floats) -> float:
+@kernel()
+def _tallied(counts: Floats, sums: Floats) -> _Tallies:
+    n_classes = counts.shape[2]
+    class_counts, class_sums = np.zeros((2, n_classes)), np.zeros((2, n_classes))
+    block_counts = np.zeros((2, MOST_BLOCKS))
+    for condition in range(2):
+        for k in range(MOST_BLOCKS):
+            for c in range(n_classes):
+                class_counts[condition, c] += counts[condition, k, c]
+                class_sums[condition, c] += sums[condition, k, c]
+                block_counts[condition, k] += counts[condition, k, c]
+    return _Tallies(counts, sums, class_counts, class_sums, block_counts)
+
+
+@kernel()
+def _difference(tallies: _Tallies, without: int) -> float:
+    """The mean over classes, each weighted by n1 n2 / (n1 + n2), of second less first."""
+    weighted = weights = 0.0
+    for c in range(tallies.counts.shape[2]):
+        n_first, first = _cell(tallies, 0, c, without)
+        n_second, second = _cell(tallies, 1, c, without)
+        if n_first and n_second:
+            weight = n_first * n_second / (n_first + n_second)
+            weighted += weight * (second / n_second - first / n_first)
+            weights += weight
+    return weighted / weights
+
+
+@kernel()
+def _cell(tallies: _Tallies, condition: int, c: int, without: int) -> tuple[float, float]:
+    """The count and the sum of one class, over all blocks but one."""
+    count, total = tallies.class_counts[condition, c], tallies.class_sums[condition, c]
+    if without != _NO_BLOCK:
+        count -= tallies.counts[condition, without, c]
+        total -= tallies.sums[condition, without, c]
+    return count, total
+
+
+@kernel()
+def _n_counting(sizes: Floats) -> float:
+    """Where a few blocks hold most of a condition's pairs, only they count."""
+    return sum(sizes) / _mean(sizes, sizes)
+
+
+@kernel()
+def _drift(tallies: _Tallies, places: Floats) -> float:
     """The trend within the conditions, times how much later the second comes.
 
     If it always follows the first, a trend shifts every block alike, unseen by the jackknife.
     """
-    counts, sums = table
-    class_means = sums.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    residuals = (sums - counts * class_means).sum(axis=-1)
-    sizes = counts.sum(axis=-1)
-    centres = np.average(places, axis=1, weights=sizes)
-    offsets = places - centres[:, None]
-    spread = (sizes * offsets**2).sum()
-    return (residuals * offsets).sum() / spread * (centres[1] - centres[0]) if spread else 0.0
+    counts, sums, class_counts, class_sums, block_counts = tallies
+    centres = _mean(places[0], block_counts[0]), _mean(places[1], block_counts[1])
+    products = squares = 0.0
+    for condition in range(2):
+        for c in range(counts.shape[2]):
+            class_mean = class_sums[condition, c] / max(class_counts[condition, c], 1)
+            for k in range(MOST_BLOCKS):
+                offset = places[condition, k] - centres[condition]
+                products += (sums[condition, k, c] - counts[condition, k, c] * class_mean) * offset
+                squares += counts[condition, k, c] * offset**2
+    return products / squares * (centres[1] - centres[0]) if squares else 0.0
 
 
-def _difference(table: Floats) -> Floats:
-    """The mean over classes, each weighted by n1 n2 / (n1 + n2), of second less first."""
-    (n_first, n_second), (first, second) = table
-    n_both = np.maximum(n_first + n_second, 1)
-    weighted = (second * n_first - first * n_second) / n_both
-    return ratio(weighted.sum(axis=-1), (n_first * n_second / n_both).sum(axis=-1))
+@kernel()
+def _mean(values: Floats, weights: Floats) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k] * weights[k]
+    return total / sum(weights)
 
 
 def with_shared_noise(across_units: Estimate, blocks: Floats, sessions: Ints) -> Estimate:
@@ -132,42 +158,3 @@ def with_biases(found: Estimate, biases: Floats) -> Estimate:
 def error_of_filling(filled_in: Floats) -> Floats:
     """Of a difference of which this much is the correction for short runs."""
     return _ERROR_OF_FILLING * filled_in
-
-
-def _some_lengths(train: Train) -> Floats:
-    """Of pairs spread evenly over the train."""
-    n_pairs = np.maximum(np.diff(train.bounds) - 2, 0)
-    ends = np.cumsum(n_pairs)
-    numbers = np.linspace(0, ends[-1] - 1, min(ends[-1], _MOST_PAIRS_SAMPLED)).astype(np.int64)
-    run = ends.searchsorted(numbers, "right")
-    first = train.bounds[run] + numbers - (ends - n_pairs)[run]
-    return train.times[first + 2] - train.times[first]
-
-
-@kernel()
-def _tabulate(
-    times: Floats, bounds: Ints, firsts: Ints, edges: Floats, kind: int, R: float, table: Floats
-) -> None:
-    block = 0
-    for run in range(len(bounds) - 1):
-        for i in range(bounds[run] + 1, bounds[run + 1] - 1):
-            while block + 1 < len(firsts) and firsts[block + 1] <= i:
-                block += 1
-            a, b = times[i] - times[i - 1], times[i + 1] - times[i]
-            length_class = 0
-            for k in range(len(edges)):
-                length_class += edges[k] < a + b
-            table[block, length_class, 0] += 1
-            table[block, length_class, 1] += _term(kind, a, b, R)
-
-
-@kernel()
-def _term(kind: int, a: float, b: float, R: float) -> float:
-    if kind == _IR:
-        return abs(np.log(b / a))
-    contrast = abs(a - b) / (a + b)
-    if kind == _CV2:
-        return 2 * contrast
-    if kind == _LVR:
-        return 3 * contrast * contrast * (1 + 4 * R / (a + b))
-    return 3 * contrast * contrast

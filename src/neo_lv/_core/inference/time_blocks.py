@@ -11,6 +11,7 @@ import numpy as np
 
 from neo_lv._core.arrays import Floats, Ints
 from neo_lv._core.trains.cleaning import Train
+from neo_lv._plumbing.compiled import kernel
 
 MOST_BLOCKS = 20
 FEWEST_BOUTS = 5
@@ -29,44 +30,68 @@ def blocks_of(trains: list[Train]) -> Blocks:
     turns = _turns(trains)
     n_bouts = min(own[-1] // 2 + 1 for own in turns)
     if n_bouts < FEWEST_BOUTS:
-        return Blocks([_equal_parts(train) for train in trains], alternate=False)
+        parts = [_equal_parts(t.times, t.bounds, t.observed, t.run_periods()) for t in trains]
+        return Blocks(parts, alternate=False)
     n_blocks = min(n_bouts, MOST_BLOCKS)
-    firsts, places = [], []
-    for train, turn_of_period in zip(trains, turns, strict=True):
-        turn_of_run = turn_of_period[_periods_of_runs(train)]
-        block_of_run = turn_of_run // 2 * n_blocks // (turn_of_period[-1] // 2 + 1)
-        firsts.append(train.bounds[block_of_run.searchsorted(np.arange(n_blocks))])
-        n_spikes = np.diff(train.bounds)
-        sizes = np.bincount(block_of_run, n_spikes, MOST_BLOCKS)
-        sums = np.bincount(block_of_run, n_spikes * turn_of_run, MOST_BLOCKS)
-        places.append(sums / np.maximum(sizes, 1))
-    return Blocks(firsts, True, np.array(places))
+    firsts = np.empty((2, n_blocks), np.int64)
+    places = np.zeros((2, MOST_BLOCKS))
+    for k, (train, turn_of_period) in enumerate(zip(trains, turns, strict=True)):
+        turn_of_run = turn_of_period[train.run_periods()]
+        _gather_bouts(train.bounds, turn_of_run, turn_of_period[-1] // 2 + 1, firsts[k], places[k])
+    return Blocks(list(firsts), True, places)
 
 
 def _turns(trains: list[Train]) -> list[Ints]:
     """For each train, how often the condition switched before each of its observed periods."""
-    segments = [k for train in trains for k, part in enumerate(train.parts) for _ in part.observed]
     starts = np.concatenate([train.observed[:, 0] for train in trains])
-    condition = np.repeat([0, 1], [len(train.observed) for train in trains])
-    in_time = condition[np.lexsort([starts, np.array(segments)])]
-    switches = np.cumsum(np.diff(in_time, prepend=in_time[0]) != 0)
-    return [switches[in_time == own] for own in (0, 1)]
+    segments = np.concatenate([_segments_of_periods(train) for train in trains])
+    is_second = np.lexsort([starts, segments]) >= len(trains[0].observed)  # In the order of time.
+    switches = np.concatenate([[0], is_second[1:] != is_second[:-1]]).cumsum()
+    return [switches[~is_second], switches[is_second]]
 
 
-def _equal_parts(train: Train) -> Ints:
+def _segments_of_periods(train: Train) -> Ints:
+    return np.arange(len(train.parts)).repeat([len(part.observed) for part in train.parts])
+
+
+@kernel()
+def _gather_bouts(
+    bounds: Ints, turn_of_run: Ints, n_bouts: int, firsts: Ints, places: Floats
+) -> None:
+    """After a step back in time, a run stays with the latest block so far."""
+    run = 0
+    for block in range(len(firsts)):
+        firsts[block] = bounds[run]
+        while run < len(turn_of_run) and turn_of_run[run] // 2 * len(firsts) // n_bouts <= block:
+            places[block] += turn_of_run[run] * (bounds[run + 1] - bounds[run])
+            run += 1
+        places[block] /= max(bounds[run] - firsts[block], 1)
+
+
+@kernel()
+def _equal_parts(times: Floats, bounds: Ints, observed: Floats, period_of_run: Ints) -> Ints:
     """Equal in time, so that they are nearly the same for all units of a recording."""
-    starts, stops = train.observed.clip(train.times.min(), train.times.max()).T
-    elapsed = np.cumsum(stops - starts)
-    edges = elapsed[-1] * np.arange(_N_PARTS) / _N_PARTS
-    first_spikes = train.bounds[_periods_of_runs(train).searchsorted(np.arange(len(starts) + 1))]
-    firsts = []
-    for edge, period in zip(edges, elapsed.searchsorted(edges), strict=True):
-        first, end = first_spikes[period : period + 2]
-        time = stops[period] - (elapsed[period] - edge)
-        firsts.append(first + train.times[first:end].searchsorted(time))
-    return np.maximum.accumulate(firsts)
+    earliest, latest = np.inf, -np.inf
+    for run in range(len(period_of_run)):
+        earliest = min(earliest, times[bounds[run]])
+        latest = max(latest, times[bounds[run + 1] - 1])
 
+    # In each period, what turns a time into the observed time that has elapsed before it.
+    offsets = np.empty(len(observed))
+    elapsed = 0.0
+    for period in range(len(observed)):
+        start, stop = max(observed[period, 0], earliest), min(observed[period, 1], latest)
+        offsets[period] = elapsed - start
+        elapsed += max(stop - start, 0)
 
-def _periods_of_runs(train: Train) -> Ints:
-    """After a step back in time, a run stays with the latest period so far."""
-    return np.maximum.accumulate(train.run_periods())
+    firsts = np.full(_N_PARTS, len(times))
+    part = 0
+    for run, period in enumerate(period_of_run):
+        own = times[bounds[run] : bounds[run + 1]]
+        while part < _N_PARTS:
+            start = elapsed * part / _N_PARTS - offsets[period]
+            if start > own[-1]:
+                break
+            firsts[part] = bounds[run] + np.searchsorted(own, start)
+            part += 1
+    return firsts

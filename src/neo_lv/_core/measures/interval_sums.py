@@ -88,7 +88,7 @@ def sums_of_windows(times: Floats, pieces: Any, n_windows: int, lv_only: bool) -
 
 
 class _Scratch(NamedTuple):
-    """Kernels allocate nothing themselves."""
+    """Made once, and used again for each window."""
 
     times: Floats
     bounds: Ints
