@@ -16,7 +16,7 @@ from nwb_files import everything, make_file
 
 import neo_lv
 from neo_lv import NeoLVError
-from neo_lv._survey import engines
+from neo_lv._survey import engines, outputs
 
 # Numba 0.60 orders a sum differently for tidy trains, and threads decide which take that path.
 TO_THE_LAST_DIGIT = (
@@ -263,3 +263,12 @@ def test_one_file_under_two_cases_counts_once(path):
         twin.unlink()
         twin.write_bytes(path.read_bytes())
         assert len(list_files([path, twin])[0]) == 2
+
+
+def test_a_long_csv_is_written_in_pieces_that_make_the_same_file(folder, tmp_path, monkeypatch):
+    neo_lv.survey(folder, output=tmp_path / "whole", jobs=1)
+    monkeypatch.setattr(outputs, "_ROWS_AT_ONCE", 7)
+    neo_lv.survey(folder, output=tmp_path / "pieces", jobs=1)
+    for name in ("units.csv", "failures.csv"):
+        whole, pieces = ((tmp_path / own / name).read_text() for own in ("whole", "pieces"))
+        assert pieces == whole != ""

@@ -78,11 +78,11 @@ def csv_cell(value: Any) -> Any:
     return "'" * is_formula + printable(text)
 
 
-def to_csv(table: Any, index: bool) -> str:
+def to_csv(table: Any, index: bool, header: bool = True) -> str:
     """A DataFrame as CSV text."""
     safe = table.reset_index(drop=not index, allow_duplicates=True)
     safe.attrs = {}
     for i, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "fiub":
             safe.isetitem(i, safe.iloc[:, i].map(csv_cell))
-    return safe.rename(columns=csv_cell).to_csv(index=False, lineterminator="\n")
+    return safe.rename(columns=csv_cell).to_csv(index=False, header=header, lineterminator="\n")

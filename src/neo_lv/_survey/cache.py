@@ -8,18 +8,17 @@ from typing import Any
 
 from neo_lv._disk.guard import replace_file
 from neo_lv._sources.timing.sheets import Sheet
+from neo_lv._survey import file_names
 from neo_lv._survey.job import Job
 from neo_lv._survey.listing import Entry
 from neo_lv._survey.task import Outcome
-
-FOLDER = ".neo_lv-cache"
 
 
 class Cache:
     """One small file per recording. Whatever does not fit, or does not read, is measured again."""
 
     def __init__(self, output: Path, job_of: Callable[[str], Job]) -> None:
-        self._folder = output / FOLDER
+        self._folder = output / file_names.CACHE
         self._job_of = job_of
         self._folder.mkdir(parents=True, exist_ok=True)
 

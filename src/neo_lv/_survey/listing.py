@@ -12,16 +12,7 @@ from neo_lv._remote.names import dandi_name, is_remote, public
 from neo_lv._sources.files.simulators import process_files
 from neo_lv._sources.kinds import KINDS, kind_of
 from neo_lv._sources.kinds.spike_file import SpikeFile
-
-# What a survey leaves in its output.
-_SURVEY_CACHE = ".neo_lv-cache"
-_SURVEY_TABLES = (
-    "units.csv",
-    "units.parquet",
-    "failures.csv",
-    "time_course.parquet",
-    "changes.csv",
-)
+from neo_lv._survey import file_names
 
 
 class Entry(NamedTuple):
@@ -156,8 +147,8 @@ def _is_plain_file(location: str, named_folder: Path | None) -> bool:
     path = Path(location)
     if not SpikeFile.may_hold_spikes(path):
         return False
-    is_in_output = (path.parent / _SURVEY_CACHE).is_dir()
-    if is_in_output and (path.name in _SURVEY_TABLES or path.parent != named_folder):
+    is_in_output = (path.parent / file_names.CACHE).is_dir()
+    if is_in_output and (path.name in file_names.ALL or path.parent != named_folder):
         return False
     is_excels_lock = path.name.startswith("~$")
     is_phys_table = path.name.startswith("cluster_") and path.suffix == ".tsv"

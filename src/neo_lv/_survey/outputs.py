@@ -1,6 +1,7 @@
 """The files that a survey leaves in its folder."""
 
 import json
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,20 @@ from neo_lv._disk.guard import replace_file
 from neo_lv._errors import InputError, listing
 from neo_lv._plumbing.text import to_csv
 from neo_lv._report.survey_page import write_survey_page
-from neo_lv._survey import cache
+from neo_lv._survey import file_names
 from neo_lv._survey.job import Job
 from neo_lv._survey.result import Survey
 
-_NAMES = ("units.parquet", "units.csv", "failures.csv", "model.json", "typing.json", "report.html")
-# These are ours only if the cache has a mark of that name: a user may have saved such a file.
-_COURSE, _CHANGES = "time_course.parquet", "changes.csv"
+_ROWS_AT_ONCE = 5000  # As text, a table takes several times its own memory.
 
 
 def check_folder(output: Path, job: Job) -> None:
     if output.exists() and not output.is_dir():
         raise InputError(f"{output} is a file. A survey's output is a folder.")
-    marks = output / cache.FOLDER
-    asked = [_COURSE] * bool(job["align"]) + [_CHANGES] * (job["conditions"] is not None)
-    foreign = [name for name in asked if not (marks / name).exists()]
-    foreign += [] if marks.is_dir() else _NAMES
+    marks = output / file_names.CACHE
+    is_asked = {file_names.COURSE: job["align"], file_names.CHANGES: job["conditions"] is not None}
+    foreign = [name for name in is_asked if is_asked[name] and not (marks / name).exists()]
+    foreign += [] if marks.is_dir() else file_names.OF_EVERY_SURVEY
     taken = [name for name in foreign if (output / name).exists()]
     if taken:
         raise InputError(
@@ -37,28 +36,34 @@ def check_folder(output: Path, job: Job) -> None:
 
 def write_outputs(found: Survey, notes: list[str]) -> None:
     output, units = found.output, found.units
-    replace_file(output / "units.parquet", units.to_parquet(index=False))
-    replace_file(output / "units.csv", to_csv(units, index=False).encode())
-    replace_file(output / "failures.csv", to_csv(found.failures, index=False).encode())
-    replace_file(output / "typing.json", json.dumps(units.attrs, indent=2).encode())
+    replace_file(output / file_names.UNITS, units.to_parquet(index=False))
+    replace_file(output / file_names.UNITS_AS_CSV, _csv_pieces(units))
+    replace_file(output / file_names.FAILURES, _csv_pieces(found.failures))
+    replace_file(output / file_names.TYPING, json.dumps(units.attrs, indent=2).encode())
     fits = units.attrs["typing"]
     with guard.writing(output):
-        guard.unlink(output / "model.json")
+        guard.unlink(output / file_names.MODEL)
     if len(fits) == 1 and fits[0]["mixture"]:
-        Mixture(**fits[0]["mixture"]).save(output / "model.json")
+        Mixture(**fits[0]["mixture"]).save(output / file_names.MODEL)
     course = changes = None
     if found.time_course is not None:
         course = _course_table(found.time_course).to_parquet(index=False)
     if found.changes is not None:
-        changes = to_csv(found.changes.to_dataframe(), index=False).encode()
-    _write_or_remove(output / _COURSE, course)
-    _write_or_remove(output / _CHANGES, changes)
-    write_survey_page(output / "report.html", units, found._answers, found.failures, notes)
+        changes = _csv_pieces(found.changes.to_dataframe())
+    _write_or_remove(output / file_names.COURSE, course)
+    _write_or_remove(output / file_names.CHANGES, changes)
+    write_survey_page(output / file_names.PAGE, units, found._answers, found.failures, notes)
 
 
-def _write_or_remove(path: Path, content: bytes | None) -> None:
+def _csv_pieces(table: pd.DataFrame) -> Iterator[bytes]:
+    for first in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+        rows = table.iloc[first : first + _ROWS_AT_ONCE]
+        yield to_csv(rows, index=False, header=first == 0).encode()
+
+
+def _write_or_remove(path: Path, content: bytes | Iterable[bytes] | None) -> None:
     """What an earlier run left would pass for a result of this one."""
-    mark = path.parent / cache.FOLDER / path.name
+    mark = path.parent / file_names.CACHE / path.name
     if content is not None:
         replace_file(mark, b"")
         replace_file(path, content)
