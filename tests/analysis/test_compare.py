@@ -200,6 +200,19 @@ def test_the_sentences_tell_of_units_left_out_and_of_a_reversal(rng):
     assert "left out 3 units without a value: 3 in 0" in said and "has the other sign" in said
 
 
+def test_units_of_no_named_animal_are_left_out_for_that_reason(rng):
+    table = hard_studies.lv_follows_the_rate(rng)
+    table["subject"] = table["subject"].mask(table.index < 5)
+    table["group"] = table["group"].mask(table.index >= 358)
+    with pytest.warns(neo_lv.NeoLVWarning):
+        found = neo_lv.compare(table, "group")
+    assert "2 units without a group" in str(found) and "5 units of no named animal" in str(found)
+    assert "without a value" not in str(found)
+    pd.testing.assert_frame_equal(
+        found.differences, neo_lv.compare(table.dropna(), "group").differences
+    )
+
+
 def test_a_group_that_cannot_be_tested_is_named_and_spares_the_others(rng):
     table = hard_studies.six_and_six(rng).astype({"group": str})
     extra = pd.DataFrame({"lv": [np.nan, 1], "group": ["silent", "lone"], "subject": 0})

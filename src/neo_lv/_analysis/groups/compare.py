@@ -135,6 +135,7 @@ def compare(
         "samples_within": designs_within,
         "n_units": len(widest.values),
         "left_out": _left_out(questions[0].study, widest),
+        "n_without_animal": questions[0].study.n_without_animal,
         "n_animals": widest.animals.n_used,
         "n_sessions": len(set(zip(widest.animals.codes, widest.sessions.codes, strict=True))),
         "neo_lv_version": __version__,
@@ -239,6 +240,7 @@ def _left_out(everyone: Study, kept: Study) -> list[tuple[Any, int]]:
     before, after = (
         np.bincount(own.groups.codes - NO_LABEL, minlength=len(names)) for own in (everyone, kept)
     )
+    before[0] -= everyone.n_without_animal
     return [(name, int(n)) for name, n in zip(names, before - after, strict=True) if n]
 
 

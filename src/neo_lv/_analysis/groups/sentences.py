@@ -70,6 +70,8 @@ class _Writer:
         counts = dict(self.a["left_out"])
         if None in counts:
             yield f"We left out {counted(counts.pop(None), 'unit')} without a group."
+        if self.a["n_without_animal"]:
+            yield f"We left out {counted(self.a['n_without_animal'], 'unit')} of no named animal."
         if not counts:
             return
         why = "with too few spikes in a condition" if self.is_change else "without a value"

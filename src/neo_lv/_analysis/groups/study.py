@@ -54,6 +54,7 @@ class Study:
     sessions: Labels
     log_rates: Floats | None = None  # To allow for.
     noise: SharedNoise | None = None
+    n_without_animal: int = 0  # These have been taken out of their groups.
 
     @classmethod
     def of(cls, units: ResultTable, values: Floats, by: Any, samples: Any, sessions: Any) -> Study:
@@ -64,17 +65,25 @@ class Study:
         animals = _labels(units, _or_column(units, samples, "subject", by), "samples")
         values = np.where(np.isfinite(values) & (groups.codes != NO_LABEL), values, np.nan)
         is_nameless = ~np.isnan(values) & (animals.codes == NO_LABEL)
-        if is_nameless.any() and animals.of(~np.isnan(values)).n_used:
+        is_nameless &= animals.of(~np.isnan(values)).n_used > 0
+        if is_nameless.any():
             warn(
                 f"The comparison leaves out {counted(is_nameless.sum(), 'unit')} whose animal is "
                 "not named. Name it for every unit, in the column 'subject' or with samples=."
             )
             values = np.where(is_nameless, np.nan, values)
+            groups = groups._replace(codes=np.where(is_nameless, NO_LABEL, groups.codes))
         named = _labels(units, _or_column(units, sessions, "session", by), "sessions")
         codes = named.codes - NO_LABEL  # Units that name no session are taken for one more.
         if isinstance(by, str) and by == "subject":  # Each animal may have its own "day 1".
             codes = codes * len(groups.names) + np.maximum(groups.codes, 0)
-        return cls(values, groups, animals, named._replace(codes=codes))
+        return cls(
+            values,
+            groups,
+            animals,
+            named._replace(codes=codes),
+            n_without_animal=int(is_nameless.sum()),
+        )
 
     def only(self, rows: Bools) -> Study:
         return Study(
