@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 import time
 
@@ -51,3 +53,24 @@ def test_warnings_are_collected_from_every_thread(threads):
     with collected_warnings() as notes:
         list(threaded_map(lambda i: time.sleep(0.002) or warn(str(i)), range(10)))
     assert sorted(notes) == list("0123456789")
+
+
+def test_the_last_digit_does_not_depend_on_which_kernel_was_loaded_first():
+    """Threads decide which units are summed several at a time, and which alone."""
+    script = """
+import sys
+import numpy as np
+from neo_lv._core.measures.interval_sums import sums_of, sums_of_runs
+
+trains = list(np.random.default_rng(0).gamma(2, 0.05, (20, 900)).cumsum(axis=1))
+ways = {
+    "alone": lambda: [sums_of(times, np.array([0, 900])) for times in trains],
+    "together": lambda: sums_of_runs(trains, False),
+}
+for way in sys.argv[1:]:
+    print(np.array(ways[way]()).tobytes().hex())
+"""
+    printed = []
+    for order in (["alone", "together"], ["together", "alone"]):
+        printed += subprocess.check_output([sys.executable, "-c", script, *order]).split()
+    assert len(printed) == 4 and len(set(printed)) == 1

@@ -7,7 +7,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import h5py
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,11 +16,6 @@ from nwb_files import everything, make_file
 import neo_lv
 from neo_lv import NeoLVError
 from neo_lv._survey import engines, outputs
-
-# Numba 0.60 orders a sum differently for tidy trains, and threads decide which take that path.
-TO_THE_LAST_DIGIT = (
-    {"check_exact": True} if numba.version_info.short > (0, 60) else {"rtol": 1e-14, "atol": 0}
-)
 
 
 @pytest.fixture
@@ -213,7 +207,7 @@ def test_a_dask_cluster_that_loses_a_worker(folder, survey, archive, tmp_path):
         by_client = neo_lv.survey(urls, output=tmp_path / "client", executor=client)
     assert len(pids) == 1
     for units in (pd.read_parquet(tmp_path / "dask/units.parquet"), by_client.units):
-        pd.testing.assert_frame_equal(units, serial.units, **TO_THE_LAST_DIGIT)
+        pd.testing.assert_frame_equal(units, serial.units, check_exact=True)
 
 
 def test_a_killed_survey_resumes(folder, survey, archive, tmp_path):
@@ -243,7 +237,7 @@ def test_a_killed_survey_resumes(folder, survey, archive, tmp_path):
     release.set()
     resumed = survey(urls)
     assert 2 <= resumed.n_resumed < 6
-    pd.testing.assert_frame_equal(resumed.units, serial.units, **TO_THE_LAST_DIGIT)
+    pd.testing.assert_frame_equal(resumed.units, serial.units, check_exact=True)
 
 
 def test_the_missing_extra_is_named(path, tmp_path, monkeypatch):

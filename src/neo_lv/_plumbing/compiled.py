@@ -11,17 +11,21 @@ F = TypeVar("F", bound=Callable)
 _KNOWN_NUMBA = (0, 60) <= numba.version_info.short <= (0, 68)
 
 
-def kernel(*, vectorize: bool = False) -> Callable[[F], F]:
+def kernel(*, vectorize: bool = False, inline: bool = False) -> Callable[[F], F]:
     """Compile on first call, cache on disk, and run without the GIL.
 
     `vectorize` lets the compiler reorder sums, which SIMD needs. NaN and infinity keep their
-    meaning either way. Numba's cache watches one file only, so a kernel may call just the
-    kernels of its own module.
+    meaning either way. A kernel that others call must not be vectorized itself: each caller would
+    hold its own order of its sums, and the one that was loaded first would decide the last digit.
+    With `inline` it becomes part of each caller, and is vectorized with that.
+
+    Numba's cache watches one file only, so a kernel may call just the kernels of its own module.
     """
     options = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": {"reassoc", "nsz"} if vectorize else False,
+        "inline": "always" if inline else "never",
         "no_cfunc_wrapper": True,
     }
 

@@ -18,7 +18,7 @@ _CHUNK = 192
 # The pairs also fall into 11 to 20 long blocks, whose means show how far LV drifts. Their size is
 # a power of two, so that a train which is still growing can keep the same blocks by merging.
 MOST_BLOCKS = 20
-_RUNS_PER_CALL = 8  # Numba compiles anew for each length of a tuple.
+_TRAINS_PER_CALL = 8  # Numba compiles anew for each length of a tuple.
 
 _SHORTEST_HOLE = 20.0  # Seconds.
 _SHARE_OF_HOLE = 0.02  # Of its run.
@@ -54,23 +54,26 @@ class Sums(NamedTuple):
 
 def sums_of(times: Floats, bounds: Ints, lv_only: bool = False) -> tuple[float, ...]:
     """The fields of `Sums`, as a plain tuple. With `lv_only`, only those for LV and its error."""
-    scratch = np.empty(_CHUNK + 1), np.zeros(MOST_BLOCKS)
-    return _sums(times, bounds, lv_only, LIMITS, *scratch)
+    return tuple(_sums_of_trains([times], bounds[None], lv_only)[0].tolist())
 
 
 def sums_of_runs(runs: list[Floats], lv_only: bool) -> Floats:
-    """A row of `Sums` for each. Their times need not rise: `n_rising` says whether they did.
+    """A row of `Sums` for each. Their times need not rise: `n_rising` says whether they did."""
+    bounds = np.zeros((len(runs), 2), np.int64)
+    bounds[:, 1] = [len(times) for times in runs]
+    return _sums_of_trains(runs, bounds, lv_only)
 
-    One call takes several. Threads that come back to Python after every train spend longer
-    waiting for its lock than on the spikes.
-    """
-    padded = runs + [np.zeros(1)] * (-len(runs) % _RUNS_PER_CALL)
-    sums = np.empty((len(padded), len(Sums._fields)))
-    scratch = np.zeros(2, np.int64), np.empty(_CHUNK + 1), np.empty(MOST_BLOCKS)
-    for first in range(0, len(padded), _RUNS_PER_CALL):
-        own = slice(first, first + _RUNS_PER_CALL)
-        _sums_of_each(tuple(padded[own]), lv_only, LIMITS, sums[own], *scratch)
-    return sums[: len(runs)]
+
+def _sums_of_trains(trains: list[Floats], bounds: Ints, lv_only: bool) -> Floats:
+    """One call takes several. Threads that come back to Python after every train spend longer
+    waiting for its lock than on the spikes."""
+    padded = trains + trains[:1] * (-len(trains) % _TRAINS_PER_CALL)
+    sums = np.empty((len(trains), len(Sums._fields)))
+    scratch = np.empty(_CHUNK + 1), np.empty(MOST_BLOCKS)
+    for first in range(0, len(trains), _TRAINS_PER_CALL):
+        own = slice(first, first + _TRAINS_PER_CALL)
+        _sums_of_each(tuple(padded[own]), bounds[own], lv_only, LIMITS, sums[own], *scratch)
+    return sums
 
 
 def sums_of_windows(times: Floats, pieces: Any, n_windows: int, lv_only: bool) -> Floats:
@@ -96,7 +99,7 @@ class _Scratch(NamedTuple):
     blocks: Floats
 
 
-@kernel()
+@kernel(vectorize=True)
 def _sums_of_windows(
     times: Floats, pieces: Any, firsts: Ints, lv_only: bool, limits: Limits,
     scratch: _Scratch, sums: Floats,
@@ -113,23 +116,18 @@ def _sums_of_windows(
                 bounds[k + 1] = bounds[k] + high - low
                 for i in range(high - low):
                     own[bounds[k] + i] = times[low + i]
-        for i in range(len(scratch.blocks)):
-            scratch.blocks[i] = 0.0
         found = _sums(own, bounds, lv_only, limits, scratch.terms, scratch.blocks)
         for i in range(len(found)):
             sums[window, i] = found[i]
 
 
-@kernel()
+@kernel(vectorize=True)
 def _sums_of_each(
-    runs: Any, lv_only: bool, limits: Limits, sums: Floats,
-    bounds: Ints, terms: Floats, blocks: Floats,
+    trains: Any, bounds: Ints, lv_only: bool, limits: Limits, sums: Floats,
+    terms: Floats, blocks: Floats,
 ) -> None:  # fmt: skip
-    for k in range(len(runs)):
-        bounds[1] = len(runs[k])
-        for i in range(len(blocks)):
-            blocks[i] = 0.0
-        found = _sums(runs[k], bounds, lv_only, limits, terms, blocks)
+    for k in range(len(bounds)):
+        found = _sums(trains[k], bounds[k], lv_only, limits, terms, blocks)
         for i in range(len(found)):
             sums[k, i] = found[i]
 
@@ -155,7 +153,7 @@ def block_variance(blocks: Floats, n_pairs: int) -> float:
     return squares * n_blocks / (n_blocks - 1) if n_blocks > 1 else 0.0
 
 
-@kernel(vectorize=True)
+@kernel(inline=True)
 def _sums(
     times: Floats, bounds: Ints, lv_only: bool, limits: Limits, terms: Floats, blocks: Floats
 ) -> tuple[float, ...]:
@@ -168,6 +166,8 @@ def _sums(
         length += times[bounds[run + 1] - 1] - times[bounds[run]]
     mean, size = length / n_isi, block_size(int(n_pairs))
     block, room = 0, size
+    for i in range(len(blocks)):
+        blocks[i] = 0.0
 
     deviation2 = lv = lv2 = lv_neighbours = lv_ends = lv_per_length = ir = cv2 = bursts = 0.0
     tally = (0, 0, 0)
