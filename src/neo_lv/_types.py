@@ -30,7 +30,9 @@ RateInTime: TypeAlias = "Rate | ArrayLike | Callable[[np.ndarray], ArrayLike] | 
 Span: TypeAlias = "tuple[Time, Time] | Sequence[Time] | Quantity"
 """A start and a stop."""
 
-Events: TypeAlias = "ArrayLike | neo.Event | str | tuple[str, str] | os.PathLike | pd.Series"
+Events: TypeAlias = (
+    "ArrayLike | neo.Event | str | tuple[str, str] | os.PathLike | pd.Series | pd.DataFrame"
+)
 """Times, or the column of an NWB table that holds them: ``"trials/start_time"``."""
 
 Periods: TypeAlias = "ArrayLike | neo.Epoch | str | os.PathLike | Mapping[Any, Any] | pd.Series"

@@ -92,3 +92,30 @@ def test_a_segment_without_the_event_or_with_two_is_named(block):
         neo_lv.time_resolved(block, events="cue", **BINS)
     with pytest.raises(neo_lv.NeoLVError, match=r"Their names are .*'marks'"):
         neo_lv.time_resolved(block, events="cure", **BINS)
+
+
+def test_quantities_in_annotations_keep_their_units(block):
+    expected = neo_lv.changes(block, "kind").values
+    for segment in block.segments:
+        segment.annotate(current={"stop": 1 * pq.nA, "go": 1 * pq.pA}[segment.annotations["kind"]])
+    found = neo_lv.changes(block, "current")
+    assert found.conditions == ("1.0 pA",) and np.array_equal(found.values, expected)
+    for group, depth in zip(block.groups, [1.2 * pq.mm, 300 * pq.um], strict=True):
+        group.annotate(depth=depth, ragged=[[1, 2], [3]])
+    table = neo_lv.measure(block, measures="ir", columns=["depth", "ragged"])
+    assert table["depth"].iloc[0] > table["depth"].iloc[1]
+
+
+def test_trains_that_are_matched_against_their_groups_or_channels_are_told_of(block):
+    for number, segment in enumerate(block.segments):
+        for train in segment.spiketrains:
+            train.annotate(channel_id=int(train is segment.spiketrains[number % 2]))
+    groups = list(block.groups)
+    block.groups.clear()
+    with pytest.warns(neo_lv.NeoLVWarning, match="though it has the channel_id"):
+        neo_lv.measure(block, measures="ir")
+    block.groups.extend(groups)
+    for train in block.list_children_by_class("SpikeTrain"):
+        train.annotate(id=train.annotations["channel_id"])
+    with pytest.warns(neo_lv.NeoLVWarning, match="Trains of different Groups"):
+        neo_lv.measure(block, measures="ir")

@@ -1,5 +1,7 @@
 """Tables that would give a wrong number if they were taken at first sight."""
 
+import csv
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -125,3 +127,107 @@ def test_a_warning_points_at_the_users_line(units):
     with pytest.warns(NeoLVWarning, match="electrode") as caught:
         neo_lv.measure(long_table(units).rename(columns={"unit": "electrode"}))
     assert caught[0].filename == __file__
+
+
+@pytest.fixture
+def grid(units):
+    """A column for each unit, none of which starts before 5 s."""
+    return pd.DataFrame({name: 5 + own[:150] for name, own in zip("abc", units, strict=True)})
+
+
+def columns_of(grid):
+    return list(grid.to_numpy().T)
+
+
+@pytest.mark.parametrize("column", ["stim_amplitude", "stim1", "target_position"])
+def test_trials_that_are_numbered_afresh_for_each_stimulus_are_told_of(column, units):
+    table = long_table(units).rename(columns={"unit": column}).assign(unit=1, trial=0)
+    with pytest.warns(NeoLVWarning, match=f"'{column}' alternate"):
+        neo_lv.measure(table.sort_values([column, "time"]))
+
+
+def test_a_slow_unit_that_is_pooled_with_a_fast_one_is_told_of(units):
+    table = long_table([units[0][::12], np.sort(np.r_[units[1], units[2]])])
+    table = table.rename(columns={"unit": "area"}).assign(unit=1)
+    slow = table[table["area"] == 0]
+    table = pd.concat([table, slow.assign(time=slow["time"] + 0.3)]).sort_values("time")
+    with pytest.warns(NeoLVWarning, match="'area' alternate"):
+        neo_lv.measure(table)
+
+
+def test_numbers_for_names_are_no_spikes(grid, tmp_path):
+    grid.columns = [1, 2, 3]
+    below_a_title = text_file(tmp_path, "Rat A\n" + grid.to_csv(index=False))
+    assert assert_holds(below_a_title, columns_of(grid)) == [1, 2, 3]
+    samples = (grid * 30_000).round().astype(int)
+    for text in (samples.to_csv(index=False), samples.T.to_csv(header=False)):
+        with pytest.warns(NeoLVWarning, match="taken for"):
+            ids = assert_holds(
+                text_file(tmp_path, text), columns_of(samples / 30_000), time_unit=1 / 30_000
+            )
+        assert ids == [1, 2, 3]
+    samples = samples.astype(str) + ".5"
+    samples.iloc[3, 1] = samples.iloc[3, 1].removesuffix(".5")  # As Excel writes 10.0.
+    path = text_file(tmp_path, samples.to_csv(index=False))
+    assert_holds(path, columns_of(samples.astype(float) / 30_000), time_unit=1 / 30_000)
+
+
+@pytest.mark.parametrize("delimiter", [" ", "\t"])
+def test_the_row_numbers_of_r_are_no_unit(delimiter, grid, tmp_path):
+    for table in (grid, long_table(columns_of(grid))):
+        table.index = (np.arange(len(table)) + 1).astype(str)
+        text = table.to_csv(sep=delimiter, index_label=False, quoting=csv.QUOTE_NONNUMERIC)
+        assert_holds(text_file(tmp_path, text, "r.txt"), columns_of(grid))
+    with pytest.warns(NeoLVWarning, match="only counts the rows"):
+        assert_holds(text_file(tmp_path, grid.to_csv(header=False)), columns_of(grid))
+
+
+@pytest.mark.parametrize(
+    ("top", "seconds"),
+    [
+        ("Spike times in minutes\na,b,c", 60),
+        ("# Time unit: ms\na,b,c", 1e-3),
+        ("a (in ms),b (in ms),c (in ms)", 1e-3),
+        ("a (mSec),b (mSec),c (mSec)", 1e-3),
+        ("Times in MS, a nucleus\na,b,c", 1),
+    ],
+)
+def test_units_of_time_above_the_columns(top, seconds, grid, tmp_path):
+    text = f"{top}\n" + (grid / seconds).to_csv(index=False, header=False)
+    assert_holds(text_file(tmp_path, text), columns_of(grid))
+
+
+def test_senders_whose_times_are_seconds(units):
+    table = long_table(units).rename(columns={"unit": "sender"})
+    with pytest.warns(NeoLVWarning) as caught:
+        neo_lv.measure(table)
+    assert "give time_unit=1.0" in str(caught[0].message)
+    assert_holds(table, units, time_unit=1.0)
+
+
+def test_a_comment_makes_no_unit_and_a_label_is_no_comment(grid, tmp_path):
+    lines = long_table(columns_of(grid))[["time", "unit"]].to_csv(index=False).splitlines()
+    lines[50] += " # doubtful"
+    assert_holds(text_file(tmp_path, "\n".join(lines)), columns_of(grid))
+    rows = grid.set_axis(["sig#1", "sig#2", "sig#3"], axis=1).T.to_csv(header=False)
+    assert assert_holds(text_file(tmp_path, rows), columns_of(grid)) == ["sig#1", "sig#2", "sig#3"]
+    struck_out = long_table(columns_of(grid)).to_csv(index=False) + "# 1,5.5\n"
+    with pytest.warns(NeoLVWarning, match="left out"):
+        assert_holds(text_file(tmp_path, struck_out), columns_of(grid))
+
+
+def test_untidy_labels_beside_the_times_do_not_pool_the_units(units, tmp_path):
+    table = long_table(units).sort_values("time")
+    times, labels = table["time"].to_numpy(), table["unit"].to_numpy(float)
+    for own in (np.r_[np.nan, labels[1:]], 3.1 + labels / 10, np.c_[labels, labels]):
+        refused(save_matlab(tmp_path / "a.mat", {"st": times, "clu": own}, "5"), "may be one unit")
+    np.save(path := tmp_path / "spikes.times.npy", times)
+    np.save(tmp_path / "spikes.templates.npy", labels.astype(int))
+    assert_holds(path, units)
+    np.save(tmp_path / "spikes.clusters.npy", labels[1:].astype(int))
+    refused(path, "490 spikes, and spikes.clusters.npy beside it 489")
+
+
+def test_a_simulation_s_time_axis_is_no_unit(units, tmp_path):
+    np.savez(path := tmp_path / "a.npz", a=units[0], b=units[1], t=np.arange(0, 20, 0.001))
+    assert assert_holds(path, units[:2]) == ["a", "b"]

@@ -278,3 +278,14 @@ def test_properties_go_on_to_phy_and_through_neuroconv(
     path = write(tmp_path / "a.nwb", file)
     assert neo_lv.read_results(path).units["firing_type"].tolist() == rows["firing_type"].tolist()
     np.testing.assert_allclose(neo_lv.annotate(path)["lv"], rows["lv"])
+
+
+def test_a_column_that_someone_added_to_a_file_of_ours_is_never_lost(folder):
+    neo_lv.annotate(folder)
+    table = pd.read_csv(folder / "cluster_lv.tsv", sep="\t").assign(my_note="keep")
+    table.to_csv(folder / "cluster_lv.tsv", sep="\t", index=False)
+    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    for change in (neo_lv.annotate, neo_lv.clear):
+        with pytest.raises(NeoLVError, match="also has 'my_note'"):
+            change(folder)
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == before

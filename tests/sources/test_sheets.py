@@ -207,3 +207,45 @@ def test_none_is_a_label_among_words_and_missing_among_numbers(trains, tmp_path)
     joined = neo_lv.combine(tables, tmp_path / "facts.csv")
     assert joined["drug"].tolist() == ["None", "saline"]
     np.testing.assert_array_equal(joined["dose"], [np.nan, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("1,10,20\n2,30,40\n3,50,60\n", "only count the rows"),
+        ("start (ms),stop\n1000,6000\n", "only one of"),
+        ("Start time (ms),Duration\n1000,5000\n", "only one of"),
+        ("All times in ms\nstart,stop\n1000,6000\n", "a title says"),
+    ],
+)
+def test_periods_that_could_be_read_two_ways_are_refused(text, words, trains, tmp_path):
+    (path := tmp_path / "periods.csv").write_text(text)
+    with pytest.raises(NeoLVError, match=words):
+        neo_lv.measure(trains, intervals=path)
+
+
+def test_two_columns_of_a_dataframe_are_start_and_stop_unless_they_say_otherwise(trains):
+    expected = neo_lv.measure(trains, intervals=[(2, 7)])
+    for columns in ({"on": [2], "off": [7]}, {"onset": [2], "dur": [5]}):
+        found = neo_lv.measure(trains, intervals=pd.DataFrame(columns))
+        pd.testing.assert_frame_equal(found, expected)
+    for columns in ({"trial": [1], "start": [2]}, {"on_ms": [2000], "off_ms": [7000]}):
+        with pytest.raises(NeoLVError, match="needs the columns start and stop"):
+            neo_lv.measure(trains, intervals=pd.DataFrame(columns))
+
+
+def test_events_in_a_dataframe_and_the_units_that_their_header_has(trains):
+    def around(events):
+        return neo_lv.measure(trains, intervals={"events": events, "window": (0, 3.5)})
+
+    for header, seconds in {"time": 1, "time_mSec": 1e-3, "onset (millisec)": 1e-3}.items():
+        table = pd.DataFrame({header: STARTS / seconds, "kind": "cue"})
+        pd.testing.assert_frame_equal(around(table), around(STARTS))
+    with pytest.raises(NeoLVError, match="may be in ms"):
+        around(pd.DataFrame({"ms_from_start": STARTS * 1000}))
+
+
+def test_a_condition_called_na_does_not_vanish_without_a_word(trains, tmp_path):
+    (path := tmp_path / "drugs.csv").write_text("start,stop,label\n0,5,ACSF\n5,9,NA\n9,15,DA\n")
+    with pytest.warns(NeoLVWarning, match="empty or NA, as in line 3"):
+        neo_lv.changes(trains, path)

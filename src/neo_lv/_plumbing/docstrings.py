@@ -87,10 +87,11 @@ protocol : {"shinomoto2003", "shinomoto2005"}, optional
 
 _TRIALS = """
 events : Events, optional
-    Time zero of each trial: times in seconds, a `neo.Event` or its name, or a column of an NWB
-    table, such as ``"trials/start_time"``. NaN is skipped. A Series by id gives each unit its own.
-    By default the source must be trials already cut: Elephant `Trials`, a `neo.Block` with a
-    segment per trial, a table with a column of trials, or a list of one unit's trains.
+    Time zero of each trial: times in seconds, a `neo.Event` or its name, a table or text file of
+    times, or a column of an NWB table, such as ``"trials/start_time"``. NaN is skipped. A Series by
+    id gives each unit its own. By default the source must be trials already cut: Elephant `Trials`,
+    a `neo.Block` with a segment per trial, a table with a column of trials, or a list of one unit's
+    trains.
 
 trials : TrialChoice, optional
     Use only these trials: row numbers from 0, a slice, true or false for each, or the name of

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neo_lv._errors import InputError, listing
+from neo_lv._errors import InputError, listing, warn
 from neo_lv._tables.matching import plain
 
 ID_KEYS = ("id", "unit_id", "cluster_id")
@@ -20,7 +20,9 @@ def match(lists: list[list[Any]], groups: Sequence[Any]) -> tuple[list[list[Any]
     if keys:
         tables = [dict(zip(k, t, strict=True)) for k, t in zip(keys, lists, strict=True)]
         ids = list({key: None for table in tables for key in table})
-        return [[table.get(key) for table in tables] for key in ids], ids
+        units = [[table.get(key) for table in tables] for key in ids]
+        _warn_if_in_several_groups(units, lists, groups)
+        return units, ids
     counts = {len(trains) for trains in lists}
     if len(counts) > 1:
         raise InputError(
@@ -30,6 +32,7 @@ def match(lists: list[list[Any]], groups: Sequence[Any]) -> tuple[list[list[Any]
         )
     units = [list(unit) for unit in zip(*lists, strict=True)]
     _check_positions(lists)
+    _warn_if_in_several_groups(units, lists, groups)
     return units, range(len(units))
 
 
@@ -133,6 +136,33 @@ def _check_positions(lists: list[list[Any]]) -> None:
                     "ids are missing or repeated, so the trains cannot be matched. Give each train "
                     "a unit_id annotation of its own, or pass one segment."
                 )
+    for row, unit in enumerate(zip(*lists, strict=True)):
+        channels = {label(train, "channel_id") for train in unit} - {None}
+        if len(channels) > 1:
+            warn(
+                f"Train {row} of each segment was taken for one unit, though it has the channel_id "
+                f"{listing(channels)}. If that is wrong, give each train a unit_id annotation."
+            )
+            return
+
+
+def _warn_if_in_several_groups(
+    units: list[list[Any]], lists: list[list[Any]], groups: Sequence[Any]
+) -> None:
+    """Of Groups that could each be a unit, as none has two trains of one segment."""
+    keys = _group_keys(lists, groups)
+    group_of: dict[int, int] = {}
+    for trains, own in zip(lists, keys, strict=True):
+        if own is None or len(set(own)) < len(own):
+            return
+        group_of |= zip(map(id, trains), own, strict=True)
+    for unit in units:
+        if len({group_of[id(train)] for train in unit if train is not None}) > 1:
+            warn(
+                "Trains of different Groups were taken for one unit, by their ids or their places "
+                "in the segments. If each Group is a unit, give its trains one unit_id, and no id."
+            )
+            return
 
 
 def _group_keys(lists: list[list[Any]], groups: Sequence[Any]) -> list[list[int] | None]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from neo_lv._core.arrays import Ints
 from neo_lv._core.types.firing_types import UNCLASSIFIED
-from neo_lv._errors import InputError, NeoLVError, collected_warnings, warn
+from neo_lv._errors import InputError, NeoLVError, collected_warnings, listing, warn
 from neo_lv._sources import column_descriptions
 from neo_lv._sources.column_descriptions import LEDGER
 from neo_lv._sources.files.delimited import as_facts, as_numbers, read_delimited
@@ -106,12 +106,24 @@ class ClusterFiles:
         for name, values, _ in change.add:
             cells = dict(zip(self._ids.tolist(), values.tolist(), strict=True))
             files[f"cluster_{name}.tsv"] = _tsv(name, cells, ids)
+        self._check_nothing_is_lost(files)
         if not entries:
             return files | {RECORD: None}
         marks = dict.fromkeys(ids.tolist(), column_descriptions.mark_of(entries))
         files[f"cluster_{LEDGER}.tsv"] = _tsv(LEDGER, marks, ids)
         record = self._new_record(entries, kept, change)
         return files | {RECORD: json.dumps(record, indent=1).encode()}
+
+    def _check_nothing_is_lost(self, files: dict[str, bytes | None]) -> None:
+        """Someone may have added a column of their own to a file that is about to be replaced."""
+        replaced = {name.casefold() for name in files}
+        for path, table in self._tables.items():
+            if path.name.casefold() in replaced and len(table.columns) > 1:
+                others = [name for name in table.columns if name != _named(path)]
+                raise InputError(
+                    f"{self._name}: {path.name} also has {listing(others)}, which would be lost. "
+                    "Move that to a cluster_*.tsv file of its own. Nothing was changed."
+                )
 
     def _new_record(self, entries: dict[str, str], kept: list[str], change: Change) -> Any:
         old = self._record

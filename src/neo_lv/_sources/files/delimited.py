@@ -24,8 +24,8 @@ _MISSING_LABELS = [word for word in MISSING if word != "None"]  # That is a cont
 _MOST_TITLE_LINES = 50
 _GROUPED = r"-?[1-9]\d{{0,2}}({0}\d{{3}})+"
 _TRUTHS = {"true": True, "false": False}
-# A spreadsheet's errors, such as #N/A and #DIV/0!, are cells.
-COMMENT_SIGN = r"#(?!N/A|[A-Z/0]+[!?])"
+# A spreadsheet's errors, such as #N/A and #DIV/0!, are cells, and so is "sig#1".
+COMMENT_SIGN = r"(?<![^\W\d])#(?!N/A|[A-Z/0]+[!?])"
 # In a table, "#" may also begin a label. That line then has a number in a later cell.
 _HAS_NUMBER = r'.*[\t;,|][ "]*-?\d[\d.,e+-]*[ "]*(?:[\t;,|]|$)'
 _COMMENT = re.compile(rf"^ *{COMMENT_SIGN}(?!{_HAS_NUMBER}).*", re.M)

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import takewhile
 from typing import NamedTuple
 
 from neo_lv._errors import InputError, NoUnitsError, listing
@@ -9,8 +10,8 @@ from neo_lv._errors import InputError, NoUnitsError, listing
 SAMPLES = "samples"
 _TIME_UNITS = {
     "s": "s sec secs second seconds",
-    "ms": "ms msec msecs millis millisecond milliseconds",
-    "us": "us usec usecs microsecond microseconds",
+    "ms": "ms msec msecs millis millisec millisecs millisecond milliseconds",
+    "us": "us usec usecs microsec microsecs microsecond microseconds",
     "ns": "ns nanosecond nanoseconds",
     "minutes": "minute minutes",
     "hours": "hour hours",
@@ -51,6 +52,7 @@ _EVENTS = (
     "ttl trials reward rewards lick licks light laser start stop end strobed allfile"
 )
 _SPIKES = "spike spikes spk spiketimes unit units neuron neurons cell cells cluster sig"
+_MOST_TITLES = 50
 
 # Of a column that only counts the rows.
 INDEX_NAMES = ("", "Unnamed: 0", "index")
@@ -72,8 +74,13 @@ def words(name: str) -> tuple[str, ...]:
     # Outside brackets, "min" may be a minimum.
     plain = re.sub(r"[(\[]min[)\]]", "(minutes)", plain)
     plain = re.sub(r"[(\[]hr?[)\]]", "(hours)", plain)
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain)
-    return tuple(re.findall(r"\d+|[^\W\d_]+", spaced.lower()))
+    return tuple(re.findall(r"\d+|[^\W\d_]+", spaced(plain)))
+
+
+def spaced(name: str) -> str:
+    """In lower case, with a space before each capital: but "mSec" is one word."""
+    joined = re.sub(r"(?<![^\W\d_])([mun]|[Mm]illi|[Mm]icro)S(?=ec|\b)", r"\1s", name)
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", joined).lower()
 
 
 def has_word(name: str, vocabulary: str) -> bool:
@@ -91,9 +98,18 @@ def time_unit_after(name: str) -> str | None:
         return time_unit_in(name)
     bracketed = re.search(r"[(\[][^()\[\]]*[)\]](?=\s*$)", name)
     if bracketed:
-        return time_unit_alone(bracketed[0])
-    after_times = re.search(r"(?:[Tt]imes?|[Tt]imestamps?)_(?:in_)?([a-z]+)$", name)
+        return time_unit_alone(re.sub(r"\bin ", "", bracketed[0]))
+    after_times = re.search(r"(?:[Tt]imes?|[Tt]imestamps?|[Ss]pikes)_(?:in_)?([a-z]+)$", name)
     return time_unit_alone(after_times[1]) if after_times else None
+
+
+def time_unit_in_title(lines: list[str]) -> str | None:
+    """As in "Spike times in ms" or "# Time unit: minutes", above the first line of numbers."""
+    for line in takewhile(lambda line: not re.match(r'[\s",;]*-?\d', line), lines[:_MOST_TITLES]):
+        found = re.search(r"\btime\w* (?:are )?(?:in|units? ?[:=]) *(\w+)[\s.,;\"]*$", line, re.I)
+        if found and time_unit_alone(found[1]) not in (None, SAMPLES):
+            return time_unit_alone(found[1])
+    return None
 
 
 def time_unit_alone(cell: str) -> str | None:
@@ -201,7 +217,7 @@ def roles_of(names: list[str], layout: str | None, where: str) -> Roles:
     unknown = [
         Header(place, name, None)
         for place, name in enumerate(others)
-        if name and place not in known and not _is_measured(name) and not is_fact(name)
+        if name and place not in known and not is_fact(name)
     ]
     return Roles(time, unit, trial, limits, origins, channels, stretches, unknown, is_electrode)
 
@@ -254,10 +270,10 @@ def _described_by(names: list[str], vocabulary: str) -> list[Header]:
     return [
         Header(place, name, None)
         for place, name in enumerate(names)
-        if has_word(name, vocabulary) and not _is_measured(name)
+        if has_word(name, vocabulary) and not is_measured(name)
     ]
 
 
-def _is_measured(name: str) -> bool:
+def is_measured(name: str) -> bool:
     """Whether it heads something measured at each spike, as "peak_channel" and "ch1" do."""
     return has_word(name, _MEASURED) or any(word.isdigit() for word in words(name))

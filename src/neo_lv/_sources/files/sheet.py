@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neo_lv._errors import InputError, InputTypeError, MissingFileError, listing, warn
-from neo_lv._sources.files import delimited
+from neo_lv._sources.files import delimited, headers
 from neo_lv._sources.files.excel import EXCEL_SUFFIXES, read_excel
 from neo_lv._sources.files.sheet_layout import NUMBER, layout_of_times
 from neo_lv._sources.files.text import Text
@@ -29,6 +29,12 @@ def read_times(path: Path, name: str) -> pd.DataFrame:
     layout = None if text.is_binary else layout_of_times(text)
     if layout is None:
         raise InputError(f"{name} has no line with a time. Save it as CSV, with times in seconds.")
+    in_title = headers.time_unit_in_title(text.first_lines[: layout.n_skipped])
+    if in_title not in (None, "s", *map(headers.time_unit_in, layout.names)):
+        raise InputError(
+            f"{name}: a title says that its times are in {in_title}. End the name of each column "
+            f"of times with ({in_title}), to say which those are."
+        )
     return delimited.read_cells(text, layout._replace(has_comments=True)).rename(columns=_as_key)
 
 

@@ -43,7 +43,7 @@ def read_text(text: Text, layout: str | None) -> "pd.DataFrame | Grid":
     if layout not in (COLUMNS, ROWS):
         found = _spike_header(text.first_lines, listed)
         if found:
-            return read_spike_rows(text, found, listed)
+            return read_spike_rows(text, _with_row_numbers(text.first_lines, found), listed)
     found = find_numbers(text, 0 if listed is None else len(headers.listed_names(listed)))
     if layout is None and _may_have_decimal_commas(text, found):
         found = find_numbers(text, n_listed=1)
@@ -109,7 +109,8 @@ def find_numbers(text: Text, n_listed: int = 0) -> Layout:
         start = above.pop()
     if not above:
         return Layout([], delimiter, start)
-    names = delimited.header_cells(lines[above[-1]], delimiter)
+    header = Layout(delimited.header_cells(lines[above[-1]], delimiter), delimiter, above[-1] + 1)
+    names = _with_row_numbers(lines, header).names
     cells = delimited.split(lines[places[0]], delimiter)
     n_filled = max(place + 1 for place, cell in enumerate(cells) if cell)
     fits = len(names) == n_filled if delimiter == SPACES else len(names) >= n_filled
@@ -119,7 +120,17 @@ def find_numbers(text: Text, n_listed: int = 0) -> Layout:
     is_title = n_filled > 1 and not any(names[1:])
     if not fits or is_title:
         return Layout([], delimiter, start)
-    return Layout(names, delimiter, above[-1] + 1)
+    return header._replace(names=names)
+
+
+def _with_row_numbers(lines: list[str], found: Layout) -> Layout:
+    """R's write.table numbers the rows, and gives that column no cell in the header."""
+    rows = [delimited.split(line, found.delimiter) for line in lines[found.n_skipped :][:10]]
+    is_numbered = all(
+        len(row) == len(found.names) + 1 and row[0] == str(number)
+        for number, row in enumerate(rows, 1)
+    )
+    return found._replace(names=["", *found.names]) if is_numbered and len(rows) > 2 else found
 
 
 def _is_damaged_row(line: str, next_line: str, delimiter: str) -> bool:
@@ -218,9 +229,10 @@ def _numeric_lines(lines: list[str], delimiter: str, n_listed: int) -> list[int]
 
 def _is_numbered_header(lines: list[str], places: list[int], delimiter: str, name: str) -> bool:
     """Whether the first numbers are names, such as the 0,1,2 that pandas puts above times."""
-    if len(places) < 2 or any(re.search(r"[^\W\d]", line) for line in lines[: places[0]]):
-        return False
     first, *rows = (delimited.split(lines[place], delimiter) for place in places[:10])
+    worded = [line for line in lines[: places[0]] if re.search(r"[^\W\d]", line)]
+    if not rows or any(_may_be_header(line, len(first), delimiter) for line in worded):
+        return False
     names = [cell for cell in first if cell]
     if not names or not all(cell.isdecimal() for cell in names) or len(set(names)) < len(names):
         return False
@@ -229,12 +241,35 @@ def _is_numbered_header(lines: list[str], places: list[int], delimiter: str, nam
     if len(places) < 10:
         return False
     n_unnamed = first.index(names[0])
-    if any(cell.isdecimal() for row in rows for cell in row[n_unnamed:]):
+    are_whole = [cell.isdecimal() for row in rows for cell in row[n_unnamed:]]
+    if 4 * sum(are_whole) >= len(are_whole):
+        if _counts_rising_columns(first, rows):
+            warn(f"{name}: its line {lines[places[0]]!r:.40} was taken for the units' names.")
+            return True
         return False
     if len(first) == 1 and names == ["0"]:
         warn(f"{name}: the 0 in its first line was taken for a header, not for a spike.")
         return True
     return len(first) > 1
+
+
+def _may_be_header(line: str, n_columns: int, delimiter: str) -> bool:
+    """A title has one cell, where a header has one for each column."""
+    n_cells = sum(map(bool, delimited.header_cells(line, delimiter)))
+    return n_cells > 1 or n_columns == 1
+
+
+def _counts_rising_columns(first: list[str], rows: list[list[str]]) -> bool:
+    """Whether it is 0,1,2 or 1,2,3, above columns that could each be a unit's times."""
+    if len(first) < 2 or not all(cell.isdecimal() for cell in first):
+        return False
+    try:
+        numbers = np.array([first, *rows], np.float64)
+    except ValueError:
+        return False
+    steps = np.diff(numbers, axis=0)
+    is_counter = numbers[0, 0] <= 1 and (np.diff(numbers[0]) == 1).all()
+    return bool(is_counter and (steps > 0).all() and np.ptp(steps, axis=0).all())
 
 
 def _may_have_decimal_commas(text: Text, found: Layout) -> bool:

@@ -171,7 +171,7 @@ class NeoObjects(Source):
                 f"The spike trains and their Groups have no annotation {name!r}. They have "
                 f"{listing(self.descriptions())}."
             )
-        if len({np.shape(v) for v in values}) == 1 and np.array(values).dtype.kind in "fiub":
+        if _are_alike_numbers(values):
             # NumPy 1 on Windows would make 32 bits of Python's integers.
             return np.array(values, np.int64 if np.array(values).dtype.kind == "i" else None)
         return np.fromiter(values, object, len(values))
@@ -283,3 +283,13 @@ def _are_segments(items: list[Any]) -> bool:
 def _trains_of(groups: Iterable[Any]) -> list[Any]:
     trains = (train for group in groups for inner in group.walk() for train in inner.spiketrains)
     return list({id(train): train for train in trains}.values())
+
+
+def _are_alike_numbers(values: list[Any]) -> bool:
+    """Whether an array holds them all. It would drop the units of 1.2 mm and 300 um."""
+    if len({str(getattr(value, "dimensionality", "")) for value in values}) != 1:
+        return False
+    try:
+        return np.array(values).dtype.kind in "fiub"
+    except ValueError:  # Their shapes differ.
+        return False

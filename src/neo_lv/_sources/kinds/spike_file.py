@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from neo_lv._sources.options import Options
 from neo_lv._sources.shapes.channels import of_channels
 from neo_lv._sources.shapes.grids import of_grid
 from neo_lv._sources.shapes.tables import of_table
+from neo_lv._sources.shapes.time_units import scale_of
 from neo_lv._sources.shapes.variables import of_array, of_variables
 from neo_lv._sources.source import Source, Store, existing_file, name_of, suffix_of
 from neo_lv._sources.spike_list import SpikeList
@@ -116,6 +118,10 @@ def _text(path: Path, name: str, options: Options) -> SpikeList:
 
 def _of_text(text: Text, layout: str | None, options: Options) -> SpikeList:
     cells = read_text(text, layout)
+    stated = headers.time_unit_in_title(text.first_lines)
+    if stated is not None and stated != "s":
+        scale = scale_of(stated, f"{text.name}: its title", options)
+        options = replace(options, time_unit=scale or 1.0)
     if isinstance(cells, Grid):
         return of_grid(cells, text.name, layout, options)
     return of_table(cells, text.name, layout, options)
@@ -155,8 +161,15 @@ def _npy(path: Path, name: str, options: Options) -> SpikeList:
     stated = headers.time_unit_after(path.stem)
     for beside in _clusters_beside(path) if options.table is None else ():
         clusters = read_npy(beside, f"{name}: {beside.name}")
-        if not array.ndim or not clusters.ndim or len(clusters) != len(array):
+        if not array.ndim or not clusters.ndim:
             continue
+        if len(clusters) != len(array):
+            if not headers.has_word(path.stem, "times"):
+                continue
+            raise InputError(
+                f"{name} has {len(array):,} spikes, and {beside.name} beside it {len(clusters):,}. "
+                'Export both again; or, if all spikes are of one unit, give table="time" (--table).'
+            )
         is_flat = array.size == clusters.size == len(array)
         if not headers.has_word(path.stem, "times") or not is_flat or array.dtype.kind not in "fiu":
             raise NoUnitsError(f"{name} is a part of a sorter's output. Pass its spike times.")
@@ -169,9 +182,9 @@ def _npy(path: Path, name: str, options: Options) -> SpikeList:
 
 def _clusters_beside(path: Path) -> list[Path]:
     """Each spike's cluster, as IBL and Kilosort keep it. Without that, all would be one unit."""
-    for prefix in ("spikes.", "spikes_", "spike_"):
+    for kind, prefix in product(("clusters", "templates"), ("spikes.", "spikes_", "spike_")):
         start, found, _ = path.name.partition(prefix)
-        beside = path.with_name(f"{start}{prefix}clusters.npy")
+        beside = path.with_name(f"{start}{prefix}{kind}.npy")
         if found and beside.is_file():
             return [beside]
     return []

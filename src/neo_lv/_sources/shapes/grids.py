@@ -196,10 +196,12 @@ def _without_index(grid: Grid) -> Grid:
 
 
 def _without_ids(rows: np.ndarray) -> tuple[np.ndarray, list[int] | None]:
-    """A whole number of its own before each row of fractions is that unit's id."""
+    """A whole number of its own before each row of fractions is that unit's id. So is 1, 2, 3."""
     firsts, rest = rows[:, 0], trains.known(rows[:, 1 : 1 + 10 * TELLING_LENGTH])
     are_ids = len(rows) > 1 and trains.are_whole(firsts) and len(set(firsts)) == len(firsts)
-    if are_ids and len(rest) >= TELLING_LENGTH and np.mean(rest % 1 == 0) < 0.2:
+    if not are_ids or len(rest) < TELLING_LENGTH:
+        return rows, None
+    if np.mean(rest % 1 == 0) < 0.2 or (len(rows) > 2 and trains.is_counter(firsts)):
         return rows[:, 1:], [int(first) for first in firsts]
     return rows, None
 
@@ -212,6 +214,10 @@ def _of_columns(grid: Grid, name: str, options: Options) -> SpikeList:
         )
     columns = list(_filled_rows(grid).T)
     if grid.column_names is None:
+        is_long = len(columns) > 1 and len(columns[0]) >= TELLING_LENGTH
+        if options.table is None and is_long and trains.is_counter(columns[0]):
+            warn(f"{name}: its first column only counts the rows, and was left out.")
+            columns = columns[1:]
         return of_units(name, columns, None, grid.time_unit, options)
     titles = grid.column_names
     if options.table is None or not options.table.endswith(COLUMNS):
@@ -223,6 +229,8 @@ def _of_rows(grid: Grid, name: str, options: Options) -> SpikeList:
     rows, ids = _filled_rows(grid), grid.row_names
     if ids is None and rows.size:
         rows, ids = _without_ids(rows)
+        if ids is not None and trains.are_whole(trains.known(rows)):
+            warn(f"{name}: the first number of each row was taken for its unit's id.")
     if ids is None and grid.is_blank is not None and rows.size:
         filled = np.flatnonzero(~grid.is_blank)
         is_double_spaced = len(filled) > 2 and (np.diff(filled) == 2).all()

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _ROWS_AT_ONCE = 2**18
 _TELLING_ROWS = 1000
 _MOST_UNITS_PER_CHANNEL = 27  # Sorters that number each channel's units afresh use a to z.
+_SHORTEST_MEAN_INTERVAL_MS = 3.0
 _AXION_ELECTRODE = re.compile(r"([A-Z]\d{1,2})_\d{1,2}")
 
 
@@ -58,6 +59,7 @@ class _Table:
         codes, distinct = self._distinct(header.place)
         values = distinct.to_numpy()
         if self._delimiter:
+            distinct = _uncommented(distinct)
             values, words = as_facts(distinct), trimmed(distinct).to_numpy(object, na_value=None)
             pairs = zip(values.tolist(), words, strict=True)
             if any(isinstance(x, float) and x % 1 > 0 and str(x) != word for x, word in pairs):
@@ -119,16 +121,26 @@ class _Table:
         return Labels(np.r_[distinct.codes, -1].astype(np.int32)[codes], distinct.names)
 
 
+def _uncommented(labels: "pd.Series") -> "pd.Series":
+    """A label may have a "#". It begins a comment in "1 # doubtful", and in "# 1" beside "1"."""
+    if labels.dtype.kind in "fiub":
+        return labels
+    text = labels.astype("string").str.replace(r"^ *(\d+) *# *[A-Za-z].*", r"\1", regex=True)
+    return text.mask(text.isin("# " + text.dropna()))
+
+
 def of_spike_rows(
     cells: "pd.DataFrame", name: str, layout: str | None, options: Options
 ) -> SpikeList:
     table = _Table(cells, name)
     roles = headers.roles_of(table.names, layout, name)
     stated = table.time_unit(roles.time)
-    if roles.unit and headers.has_word(roles.unit.name, "sender senders"):
+    is_nest = bool(roles.unit and headers.has_word(roles.unit.name, "sender senders"))
+    if is_nest:
         _check_is_nest_spikes(table, layout)
-        if stated is None and options.time_unit == "s":
-            stated = "ms"
+    is_taken_for_ms = is_nest and stated is None and options.time_unit == "s"
+    if is_taken_for_ms:
+        stated = "ms"
     scale = scale_of(stated, f"{name}: {roles.time.name!r}", options)
     times = table.times(roles.time)
     trials = table.labels(roles.trial) if roles.trial else None
@@ -151,6 +163,8 @@ def of_spike_rows(
     spikes = gathered(name, times, units, trials, spans, scale)
     if layout is None:
         _check_is_not_sampled(table, roles, units, spikes)
+    if is_taken_for_ms:
+        _warn_if_too_fast(spikes)
     for header in (*roles.stretches, *filter(table.may_be_labels, roles.unknown)):
         _warn_if_interleaved(name, header, table.labels(header), units, times, trials)
 
@@ -259,14 +273,23 @@ def _warn_if_interleaved(
     runs = units.codes[rows].astype(np.int64)
     if trials:
         runs = runs * (len(trials.names) + 1) + trials.codes[rows]
-    order = np.lexsort([times[rows], runs])
-    changes = np.diff(labels.codes[rows][order])[np.diff(runs[order]) == 0] != 0
-    if len(changes) > 20 and changes.mean() > 1 / 4:
+    codes = labels.codes[rows]
+    n_changes = _n_changes(codes, runs, np.lexsort([times[rows], runs]))
+    if headers.is_measured(header.name):  # Then it changes as often in the order of the rows.
+        n_changes -= _n_changes(codes, runs, np.argsort(runs, kind="stable"))
+    shuffled = np.random.default_rng(0).permutation(len(rows))
+    n_by_chance = _n_changes(codes, runs, np.lexsort([shuffled, runs]))
+    if n_changes > max(20, min(n_by_chance / 2, (len(rows) - len(np.unique(runs))) / 4)):
         warn(
             f"{name}: spikes with different {header.name!r} alternate within one unit, and were "
             "pooled. If each has its own clock, call that column trial; if its own units, session. "
             'If pooling is right, list the columns that count, as in table="unit,time" (--table).'
         )
+
+
+def _n_changes(codes: np.ndarray, runs: np.ndarray, order: np.ndarray) -> int:
+    """How often the label differs from one row of a run to the next, in this order."""
+    return int(((np.diff(codes[order]) != 0) & (np.diff(runs[order]) == 0)).sum())
 
 
 def _one_for_each_trial(values: np.ndarray, trials: Labels, name: str) -> Floats:
@@ -307,6 +330,17 @@ def _check_is_nest_spikes(table: _Table, layout: str | None) -> None:
             raise NoUnitsError(
                 f"{table.name} is NEST's record of {name!r}. Pass that of a spike recorder."
             )
+
+
+def _warn_if_too_fast(spikes: SpikeList) -> None:
+    steps = np.diff(spikes.times[:_TELLING_ROWS].astype(np.float64))
+    forward = steps[steps > 0]
+    if len(forward) >= trains.TELLING_LENGTH and forward.mean() < _SHORTEST_MEAN_INTERVAL_MS:
+        warn(
+            f"{spikes.name} has senders, so its times were taken for milliseconds, as NEST's are. "
+            f"Its units then fire at about {1000 / forward.mean():,.0f} Hz. If the times are "
+            "seconds, give time_unit=1.0 (--time-unit)."
+        )
 
 
 def _wells(electrodes: np.ndarray) -> np.ndarray | None:

@@ -20,6 +20,7 @@ from neo_lv._sources.shapes.time_units import scale_of
 from neo_lv._sources.spike_list import Facts, SpikeList, of_trains
 
 _CELL_EXPLORER = "spikes/times"
+_MOST_LABELS_PER_SPIKE = 4
 _BOUNDS = "index indptr offsets bounds"  # As in NWB's spike_times_index.
 
 
@@ -60,13 +61,13 @@ def of_variables(
         units = _one_for_each_unit(vectors)
         if any(path in candidates for path in units):
             for path in units:
-                _check_is_not_pooled(path, columns, name)
+                _check_is_not_pooled(path, variables | columns, name)
             titles, arrays = without_events(name, list(units), list(units.values()))
             return of_units(name, arrays, titles, None, options)
     if layout is not None and not candidates:
         candidates = [path for path in paths if variables[path].size > 1]
     if len(candidates) == 1 and not tables:
-        _check_is_not_pooled(candidates[0], columns, name)
+        _check_is_not_pooled(candidates[0], variables | columns, name)
         return _of_variable(variables, candidates[0], name, layout, options)
     if not candidates and not tables:
         raise NoUnitsError(
@@ -150,6 +151,9 @@ def _one_for_each_unit(vectors: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
     stems = {stem(path) for path, vector in vectors.items() if len(vector) != 1}
     units = {path: v for path, v in vectors.items() if len(v) != 1 or stem(path) in stems}
+    for axis in headers.candidates(list(units), "time") if len(stems) > 1 else ():
+        if trains.is_clock(units[axis.name]):  # A simulation's steps.
+            del units[axis.name]
     are_trains = all(trains.mostly_rises(trains.unpadded(unit)) for unit in units.values())
     has_ids = any(headers.is_fact(path) or trains.is_counter(v) for path, v in units.items())
     return units if are_trains and not (has_ids and len(stems) > 1) else {}
@@ -179,13 +183,13 @@ def _spike_tables(vectors: dict[str, np.ndarray], layout: str | None) -> dict[st
     return tables
 
 
-def _check_is_not_pooled(path: str, vectors: dict[str, np.ndarray], name: str) -> None:
-    """A vector beside the times may say each spike's unit, or where each unit's spikes end."""
-    if path not in vectors:
+def _check_is_not_pooled(path: str, arrays: dict[str, np.ndarray], name: str) -> None:
+    """An array beside the times may say each spike's unit, or where each unit's spikes end."""
+    if not _is_vector(arrays[path]):
         return
-    n_times = len(vectors[path])
+    n_times = len(arrays[path])
     struct, _, field = path.rpartition("/")
-    for other, values in vectors.items():
+    for other, values in arrays.items():
         own_struct, _, own_field = other.rpartition("/")
         if own_struct != struct or other == path:
             continue
@@ -194,7 +198,12 @@ def _check_is_not_pooled(path: str, vectors: dict[str, np.ndarray], name: str) -
                 f'{name}: {path!r} may be one unit (table="{path}"), or several that {other!r} '
                 "parts. Then split it with np.split, and pass the arrays."
             )
-        if len(values) == n_times and _are_few_labels(values):
+        if values.ndim == 2 and any(map(_are_few_labels, _columns_of(values, n_times))):
+            raise InputError(
+                f'{name}: {path!r} may be one unit (table="{path}"), or a column of {other!r} may '
+                "give each spike's unit. Then load both, and pass them to neo_lv.from_spikes."
+            )
+        if values.shape == (n_times,) and _are_few_labels(values):
             raise InputError(
                 f'{name}: {path!r} may be one unit (table="{path}"), or {other!r} may give each '
                 f'spike\'s unit (table="{struct}:time={field},unit={own_field}"). Say which.'
@@ -202,8 +211,19 @@ def _check_is_not_pooled(path: str, vectors: dict[str, np.ndarray], name: str) -
 
 
 def _are_few_labels(values: np.ndarray) -> bool:
-    are_labels = not _is_vector(values) or trains.are_whole(values)
-    return are_labels and 1 < len(np.unique(values)) <= len(values) / 2
+    """Fractions, such as 3.1 for a channel's first unit, must repeat more often than others."""
+    if values.dtype.kind not in "fiuU" and not all(isinstance(item, str) for item in values):
+        return False
+    labels = trains.known(values) if _is_vector(values) else values
+    has_fractions = _is_vector(values) and not trains.are_whole(labels)
+    return 1 < len(np.unique(labels)) <= len(labels) / (20 if has_fractions else 2)
+
+
+def _columns_of(matrix: np.ndarray, n_times: int) -> list[np.ndarray]:
+    """Of a few numbers for each spike. A wider matrix holds waveforms."""
+    lying = matrix if matrix.shape[1] == n_times else matrix.T
+    is_narrow = lying.shape[1] == n_times and len(lying) <= _MOST_LABELS_PER_SPIKE
+    return list(lying) if is_narrow and matrix.dtype.kind in "fiu" else []
 
 
 def _are_bounds(values: np.ndarray, n_times: int) -> bool:

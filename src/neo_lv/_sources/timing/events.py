@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -32,10 +33,13 @@ class Found(NamedTuple):
 
 def find_events(events: Any, root: Node | None, relative_to: str | None) -> Found:
     """Of a recording that has one clock."""
-    if is_sheet(events) or isinstance(events, Sheet):
-        sheet = (events if isinstance(events, Sheet) else Sheet.read(events)).of_one_recording()
-        times = sheet.events() + (0 if relative_to is None else sheet.times(relative_to))
-        return Found(times, keys_of(times, "trial"), sheet.column, sheet.label)
+    if is_sheet(events) or isinstance(events, os.PathLike):
+        events = Sheet.read(events)
+    if is_a(events, "pandas", "DataFrame"):
+        sheet = Sheet(events, "The table of events")
+        return _of_sheet(sheet, relative_to)._replace(keys=keys_of(events.iloc[:, 0], "trial"))
+    if isinstance(events, Sheet):
+        return _of_sheet(events, relative_to)
     named = _named_column(root, events)
     if named is not None:
         table, column = named
@@ -53,6 +57,12 @@ def find_events(events: Any, root: Node | None, relative_to: str | None) -> Foun
         raise InputError(f"events must be one time per trial; got the shape {times.shape}.")
     times = np.atleast_1d(times)
     return Found(times, keys_of(events if hasattr(events, "reindex") else times, "trial"))
+
+
+def _of_sheet(sheet: Sheet, relative_to: str | None) -> Found:
+    sheet = sheet.of_one_recording()
+    times = sheet.events() + (0 if relative_to is None else sheet.times(relative_to))
+    return Found(times, keys_of(times, "trial"), sheet.column, sheet.label)
 
 
 def of_marks(marks: neo_names.Marks, label: str | None) -> Found:

@@ -1,5 +1,6 @@
 """Periods of time, from whatever names them."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,7 +21,7 @@ def as_periods(given: Any, root: Node | None, what: str = "intervals") -> Floats
     """Rows of start and stop in the given order, less those that are no periods."""
     if isinstance(given, Mapping) and "window" in given:
         return _sound(_around(given, root, what), what)
-    if is_sheet(given):
+    if is_sheet(given) or isinstance(given, os.PathLike):
         given = Sheet.read(given)
     elif _has_named_columns(given):
         given = Sheet(given, f"The table of {what}")
@@ -65,7 +66,7 @@ def _around(given: Mapping[str, Any], root: Node | None, what: str) -> Floats:
 
 def _has_named_columns(given: Any) -> bool:
     """Any other DataFrame is taken for rows of start and stop."""
-    return is_a(given, "pandas", "DataFrame") and Sheet(given, "").has_periods
+    return is_a(given, "pandas", "DataFrame") and not Sheet(given, "").may_be_bare_periods
 
 
 def _rows(given: Any, what: str) -> Floats:

@@ -49,11 +49,18 @@ def marks_of(items: Sequence[Any], label: str | None = None) -> Marks:
 
 def annotation(segments: Sequence[Any], name: str) -> np.ndarray:
     """One value for each segment; None where it has none."""
-    values = [plain(segment.annotations.get(name)) for segment in segments]
+    values = [_as_label(segment.annotations.get(name)) for segment in segments]
     if all(value is None for value in values):
         names = dict.fromkeys(key for segment in segments for key in segment.annotations)
         raise NoColumnError(f"No segment has the annotation {name!r}. They have {listing(names)}.")
     return np.fromiter(values, object, len(values))
+
+
+def _as_label(value: Any) -> Any:
+    """A quantity, such as the current that was injected, keeps its unit: "10.0 pA"."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        return str(value) if hasattr(value, "units") else value.item()
+    return plain(value)
 
 
 def is_event(item: Any) -> bool:

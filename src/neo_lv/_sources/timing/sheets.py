@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neo_lv._core.arrays import Floats
-from neo_lv._errors import InputError, MissingFileError, NoColumnError, listing
+from neo_lv._errors import InputError, MissingFileError, NoColumnError, listing, warn
 from neo_lv._plumbing.quantity import seconds
 from neo_lv._sources.files import headers
 from neo_lv._sources.files.delimited import ONE_COLUMN, as_facts, as_numbers
@@ -18,6 +18,7 @@ from neo_lv._sources.files.excel import EXCEL_SUFFIXES
 from neo_lv._sources.files.sheet import read_times
 from neo_lv._sources.files.sheet_layout import DECIMAL_COMMA
 from neo_lv._sources.labels import warn_of_twins
+from neo_lv._sources.shapes import trains
 from neo_lv._sources.shapes.time_units import SECONDS
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ _COUNTING = {"sample", "samples", "frame", "frames"}
 _WORDS = {
     "start": {"start", "starts", "begin", "onset", "from"},
     "stop": {"stop", "stops", "end", "offset", "to"},
-    "duration": {"duration", "length"},
+    "duration": {"duration", "dur", "length"},
     "time": {"time", "times", "timestamp", "timestamps", "t", "onset"},
     "label": {"label", "labels", "condition", "state", "stage", "tags", "trial type"},
 }
@@ -92,22 +93,49 @@ class Sheet:
     def has_periods(self) -> bool:
         return bool(self._named("start") and (self._named("stop") or self._named("duration")))
 
+    @property
+    def may_be_bare_periods(self) -> bool:
+        """Whether no header speaks against taking two columns for start and stop in seconds."""
+        names = list(self.table)
+        is_other = any(headers.candidates(names, role) for role in ("trial", "unit"))
+        has_units = any("ms" in _words(name) or _units_in(name) - {"s"} for name in names)
+        return not (self.has_periods or self._named("duration") or is_other or has_units)
+
     def periods(self) -> Floats:
         start, stop, duration = map(self._named, ("start", "stop", "duration"))
+        if start and (stop or duration):
+            self._check_units(start, str(stop or duration))
         if start and stop:
             return np.column_stack([self.times(start), self.times(stop)])
         if start and duration:
             return self.times(start)[:, None] + self.times(duration)[:, None] * [0, 1]
         if list(self.table)[:2] == ["0", "1"]:  # It has no header.
-            return np.column_stack([self.times("0"), self.times("1")])
+            return self._unnamed_periods()
         lines = self.table.iloc[:, 0].fillna("") if self._delimiter == ONE_COLUMN else []
         if len(lines) and all(map(DECIMAL_COMMA.fullmatch, lines)):  # Two numbers, below a title.
             pairs = np.array([line.split(",") for line in lines], np.float64)
-            return pairs * _seconds_in(self.table.columns[0], self.name)
+            return pairs * (_seconds_in(self.table.columns[0], self.name) or 1)
         raise InputError(
             f"{self.name} needs the columns start and stop, or start and duration; it has "
             f"{listing(self.table)}. For periods around its events, give a window too."
         )
+
+    def _check_units(self, *names: str) -> None:
+        stated = {name: _seconds_in(name, self.name) for name in names}
+        if None in stated.values() and set(stated.values()) - {None, 1.0}:
+            raise InputError(
+                f"{self.name}: only one of {listing(names)} says its unit of time. End both names "
+                "with the unit in brackets, such as (ms) or (s)."
+            )
+
+    def _unnamed_periods(self) -> Floats:
+        starts, stops = self.times("0"), self.times("1")
+        if trains.is_counter(starts) and (stops[:-1] > starts[1:]).all():
+            raise InputError(
+                f"{self.name} has no header, and its first column may be the starts, or only count "
+                "the rows. Put the names above the columns, as in trial,start,stop."
+            )
+        return np.column_stack([starts, stops])
 
     def labels(self) -> np.ndarray:
         taken = {"session", "0", "1", *map(self._named, ("start", "stop", "duration"))}
@@ -120,13 +148,18 @@ class Sheet:
             )
         cells = self._cells(name)
         labels = cells.astype(object).where(cells.notna(), None).to_numpy()
+        if self._delimiter and cells.isna().any():
+            warn(
+                f"{self.name}: the periods whose label is empty or NA, as in line "
+                f"{cells.isna().idxmax()}, are in no condition. If NA is one, spell it out."
+            )
         warn_of_twins(labels.tolist(), f"{self.name}: the conditions")
         return labels
 
     def times(self, name: str) -> Floats:
         """In seconds, whatever unit the column's name gives."""
         cells = self._cells(name)
-        scale = _seconds_in(str(cells.name), self.name)
+        scale = _seconds_in(str(cells.name), self.name) or 1
         if self._delimiter:
             values = as_numbers(cells, self._delimiter, f"{self.name}, column {name!r}")
         else:
@@ -159,8 +192,8 @@ class Sheet:
         return found[0] if len(found) == 1 else None
 
 
-def _seconds_in(name: str, where: str) -> float:
-    """Of the unit that a column's name has in brackets, or else at its end."""
+def _seconds_in(name: str, where: str) -> float | None:
+    """Of the unit that a column's name has in brackets, or else at its end. None if it has none."""
     words, units = _words(name), _units_in(name)
     # Alone, "US" is an unconditioned stimulus.
     last = _unit(words[-1]) if len(words) > 1 or words == ["ms"] else None
@@ -170,9 +203,14 @@ def _seconds_in(name: str, where: str) -> float:
         raise InputError(f"{where}: {name!r} has two units of time. Mend one.")
     if units:
         return SECONDS[units.pop()]
-    if last in (None, "s", headers.SAMPLES):  # "first_step" is an event.
+    if last == "s":
         return 1.0
-    if re.search(r"\d +\w+$", name):
+    is_at_end = last not in (None, headers.SAMPLES)  # "first_step" is an event.
+    if not is_at_end:
+        last = "ms" if "ms" in map(_unit, words) else None
+    if last is None:
+        return None
+    if not is_at_end or re.search(r"\d +\w+$", name):
         raise InputError(
             f"{where}: the column {name!r} may be in {last}, or in seconds. End its name with the "
             f"unit in brackets: ({last}) or (s)."
@@ -191,4 +229,4 @@ def _unit(word: str) -> str | None:
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return re.findall(r"[^\W_]+", headers.spaced(name))
