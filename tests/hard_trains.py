@@ -41,6 +41,12 @@ def pausing(rng, mean, n):
     return mean / 1.12 * (rng.gamma(30, 1 / 30, n) + (rng.random(n) < 0.03) * rng.exponential(4, n))
 
 
+@_renewal
+def rarely_pausing(rng, mean, n):
+    """Regular, but for 2% of the intervals, which are six times as long."""
+    return mean / 1.1 * rng.gamma(30, 1 / 30, n) * np.where(rng.random(n) < 0.02, 6, 1)
+
+
 STEADY = {
     "gamma 0.5": gamma(0.5),
     "Poisson": gamma(1),

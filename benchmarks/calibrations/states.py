@@ -51,6 +51,10 @@ def simulated(rng):
     cases = {
         "Steady bursting, periods of 10 s against 1 s": (at(hard_trains.bursting, 8), unequal),
         "Steady and pausing": (at(hard_trains.pausing, 20), HALVES),
+        "Rare pauses; 590 s against 10 s, at 5 Hz": (
+            at(hard_trains.rarely_pausing, 5),
+            {"a": (0, 590), "b": (590, 600)},
+        ),
         "A dead time, at 15 against 40 Hz": (
             in_turns(at(hard_trains.dead_time, 15), at(hard_trains.dead_time, 40)),
             HALVES,

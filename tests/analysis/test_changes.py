@@ -76,6 +76,14 @@ def plain_matched(pairs):
     return np.average(classes["mean"][1] - classes["mean"][0], weights=weights)
 
 
+def plain_least_variance(pairs):
+    """Of that mean, if terms are independent and have one variance in each class."""
+    means = pairs.groupby(["class", "condition"])["term"].transform("mean")
+    spreads = ((pairs["term"] - means) ** 2).groupby(pairs["class"]).mean()
+    inverses = (1 / pairs.pivot_table("term", "class", "condition", "count").dropna()).sum(axis=1)
+    return (spreads * inverses / inverses**2).sum() / (1 / inverses).sum() ** 2
+
+
 @pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
 @settings(max_examples=8)
 @given(st.integers(0, 2**32), st.sampled_from([1, 5, 10]))
@@ -103,7 +111,8 @@ def test_matched_it_is_a_plain_mean_over_classes_with_a_plain_jackknife(seed, n_
         slope = stats.linregress(pairs["turn"] - turns.transform("mean"), residuals).slope
         drift = slope * turns.mean().diff()[1]
     without_each = [plain_matched(pairs[pairs["block"] != k]) for k in pairs["block"].unique()]
-    error = np.sqrt((len(without_each) - 1) * np.var(without_each) + drift**2 + 0.003**2)
+    variance = max((len(without_each) - 1) * np.var(without_each), plain_least_variance(pairs))
+    error = np.sqrt(variance + drift**2 + 0.003**2)
     sizes = pd.crosstab(pairs["block"], pairs["condition"])
     df = (sizes.sum() ** 2 / (sizes**2).sum()).min() - 1
 
@@ -134,6 +143,25 @@ def test_a_dead_time_changes_lv_with_the_rate_but_not_beyond_it(rng):
     ).mean() <= 0.075
     said = str(neo_lv.compare(found))
     assert "LV (uncut) fell" in said and "beyond that of firing rate was not shown" in said
+
+
+def test_a_few_pairs_that_miss_the_rare_pauses_are_no_change(rng):
+    trains = [hard_trains.rarely_pausing(rng, 5, 310) for _ in range(200)]
+    found = neo_lv.changes(trains, {"long": (0, 300), "short": (300, 310)}).to_dataframe()
+    assert found["p_value"].count() == 200 and (found["p_value"] < 0.05).mean() <= 0.075
+
+
+@pytest.mark.filterwarnings("ignore:.*(steps_back|long_silence)")
+@pytest.mark.parametrize("conditions", [HALVES, {"before": (0, 100), "after": (100, 200)}])
+def test_one_stray_spike_hardly_moves_the_interval(conditions, units):
+    stray = np.insert(units[1], 20, 189.0 if conditions is HALVES else 99.0)
+    found = neo_lv.changes([units[1], stray], conditions).to_dataframe()
+    assert found["ci_high"][1] == pytest.approx(found["ci_high"][0], abs=0.01)
+
+
+def test_a_clock_has_a_reason_for_its_lack_of_a_test():
+    found = neo_lv.changes(np.arange(0.01, 200, 0.1), HALVES).to_dataframe().iloc[0]
+    assert np.isnan(found["p_value"]) and "do not vary" in found["reason"]
 
 
 def test_periods_of_unequal_length_are_no_change(rng):

@@ -32,6 +32,7 @@ from neo_lv._types import Conditions, Spikes
 
 FEWEST_PAIRS = 20
 _FEWEST_DEGREES = 2
+_ROUNDING = 1e-12
 _NOT_ALTERNATING = (
     f"the conditions alternate under {FEWEST_BOUTS} times, so drift cannot be told from the effect"
 )
@@ -89,7 +90,7 @@ def changes(
     >>> found.to_dataframe()[["condition", "difference", "ci_low", "ci_high"]].round(2)
        condition  difference  ci_low  ci_high
     id
-    0         on        0.67    0.63     0.72
+    0         on        0.67    0.62     0.72
     """
     with open_recording(source, **reading) as opened:
         recording, schedules = find_conditions(conditions, opened)
@@ -199,13 +200,15 @@ def _change(both: dict[Any, Pairs], measure: str, R: float) -> _Change:
             has = f"it has {counted(pairs.n, 'pair')} of intervals in {name!r}"
             return _Change(reason=f"{has}, and needs {FEWEST_PAIRS}")
     blocks = blocks_of([pairs.train for pairs in both.values()])
-    table = length_classes.tabulated(list(both.values()), blocks.firsts, measure, R)
+    table = length_classes.tabulated(list(both.values()), blocks.pieces, measure, R)
     recorded = core.as_recorded(table, blocks.places)
     matched = core.matched(table, blocks.places)
     reason = "" if blocks.alternate else _NOT_ALTERNATING
     if table[0, ..., OF_LIKE_LENGTH].sum(axis=(1, 2)).min() < FEWEST_PAIRS / 2:
         matched = Jackknifed()
         reason = "too few of its pairs of intervals are of like length in the two conditions"
+    if not np.abs(recorded.blocks).max() > _ROUNDING:
+        reason = "its intervals do not vary, so there is nothing to test against"
     if recorded.df < _FEWEST_DEGREES or matched.df < _FEWEST_DEGREES:
         reason = "its spikes fall into too few blocks of time for a test"
     return _Change(recorded, matched, reason, may_be_drift=not blocks.alternate)

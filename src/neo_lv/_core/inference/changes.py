@@ -59,6 +59,9 @@ def _jackknifed(table: Floats, places: Floats) -> tuple[float, Floats, float, fl
         return whole, blocks, 0.0, 0.0
     for i, k in enumerate(used):
         blocks[k] = (without_each[i] - mean) * np.sqrt((len(used) - 1) / len(used))
+    error = np.sqrt((blocks * blocks).sum())
+    if error > 0:
+        blocks *= max(1.0, _least_error(tallies, table[2]) / error)
     df = min(_n_counting(first), _n_counting(second)) - 1
     return whole, blocks, df, _drift(tallies, places)
 
@@ -99,6 +102,24 @@ def _cell(tallies: _Tallies, condition: int, c: int, without: int) -> tuple[floa
         count -= tallies.counts[condition, without, c]
         total -= tallies.sums[condition, without, c]
     return count, total
+
+
+@kernel()
+def _least_error(tallies: _Tallies, squares: Floats) -> float:
+    """The error if all terms were independent, and varied alike in both conditions.
+
+    A few pairs may miss the rare large terms, and then seem both regular and sure.
+    """
+    variance = weights = 0.0
+    for c in range(squares.shape[2]):
+        n_first, first = _cell(tallies, 0, c, _NO_BLOCK)
+        n_second, second = _cell(tallies, 1, c, _NO_BLOCK)
+        if n_first and n_second:
+            weight = n_first * n_second / (n_first + n_second)
+            deviations = squares[:, :, c].sum() - first**2 / n_first - second**2 / n_second
+            variance += weight * max(deviations, 0) / (n_first + n_second)
+            weights += weight
+    return np.sqrt(variance) / weights
 
 
 @kernel()

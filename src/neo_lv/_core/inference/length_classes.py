@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neo_lv._core.arrays import Floats, Ints
-from neo_lv._core.inference.time_blocks import MOST_BLOCKS
+from neo_lv._core.inference.time_blocks import MOST_BLOCKS, Pieces
 from neo_lv._core.measures import uncut
 from neo_lv._core.trains.cleaning import Train
 from neo_lv._plumbing.compiled import kernel
@@ -41,21 +41,18 @@ class Pairs(NamedTuple):
         return cls(train, np.maximum(in_each_run, 0).sum(), *uncut.cut_spikes(train))
 
 
-def tabulated(conditions: list[Pairs], firsts: list[Ints], measure: str, R: float) -> Floats:
-    """The pairs and the sum of their terms: those two x conditions x blocks x classes.
-
-    `firsts` has the first spike of each block, for each condition.
-    """
+def tabulated(conditions: list[Pairs], pieces: list[Pieces], measure: str, R: float) -> Floats:
+    """Sums of the terms to the powers 0, 1 and 2: those three x conditions x blocks x classes."""
     edges = _edges(*map(_deciles, conditions))
-    table = np.zeros((2, len(conditions), MOST_BLOCKS, len(edges) + 2))
-    counts, sums = table
+    table = np.zeros((3, len(conditions), MOST_BLOCKS, len(edges) + 2))
     kind = MEASURES.index(measure)
     for k, (train, _, cut_spikes, filled_terms) in enumerate(conditions):
-        _tabulate(train.times, train.bounds, firsts[k], edges, kind, R, counts[k], sums[k])
+        firsts, blocks = pieces[k]
+        _tabulate(train.times, train.bounds, firsts, blocks, edges, kind, R, table[:, k])
         if kind == _LV and len(cut_spikes):
-            blocks = np.maximum(firsts[k].searchsorted(cut_spikes, "right") - 1, 0)
-            counts[k, :, _FILLED_IN] = np.bincount(blocks, minlength=MOST_BLOCKS)
-            sums[k, :, _FILLED_IN] = np.bincount(blocks, filled_terms, MOST_BLOCKS)
+            own = blocks[firsts.searchsorted(cut_spikes, "right") - 1]
+            for power in range(3):
+                table[power, k, :, _FILLED_IN] = np.bincount(own, filled_terms**power, MOST_BLOCKS)
     return table
 
 
@@ -90,28 +87,30 @@ def _sample_lengths(times: Floats, bounds: Ints, n_pairs: int, lengths: Floats) 
 
 @kernel()
 def _tabulate(
-    times: Floats, bounds: Ints, firsts: Ints, edges: Floats, kind: int, R: float,
-    counts: Floats, sums: Floats,
+    times: Floats, bounds: Ints, firsts: Ints, blocks: Ints, edges: Floats, kind: int, R: float,
+    table: Floats,
 ) -> None:  # fmt: skip
-    """A pair belongs to the block of its middle spike."""
-    for block in range(len(firsts)):
-        block_end = firsts[block + 1] if block + 1 < len(firsts) else len(times)
-        for run in range(len(bounds) - 1):
-            first = max(bounds[run], firsts[block] - 1)
-            end = min(bounds[run + 1], block_end + 1)
-            if end - first > 2:
-                _tally(times[first:end], edges, kind, R, counts[block], sums[block])
+    """A pair belongs to the piece of its middle spike."""
+    run = 0
+    for piece, block in enumerate(blocks):
+        while bounds[run + 1] <= firsts[piece]:
+            run += 1
+        end = firsts[piece + 1] if piece + 1 < len(firsts) else len(times)
+        with_neighbours = times[max(bounds[run], firsts[piece] - 1) : min(bounds[run + 1], end + 1)]
+        _tally(with_neighbours, edges, kind, R, table[:, block])
 
 
 @kernel()
-def _tally(times: Floats, edges: Floats, kind: int, R: float, counts: Floats, sums: Floats) -> None:
+def _tally(times: Floats, edges: Floats, kind: int, R: float, classes: Floats) -> None:
     for i in range(len(times) - 2):
         a, b = times[i + 1] - times[i], times[i + 2] - times[i + 1]
         length_class = 0
         for k in range(len(edges)):
             length_class += edges[k] < a + b
-        counts[length_class] += 1
-        sums[length_class] += _term(kind, a, b, R)
+        term = _term(kind, a, b, R)
+        classes[0, length_class] += 1
+        classes[1, length_class] += term
+        classes[2, length_class] += term * term
 
 
 @kernel()

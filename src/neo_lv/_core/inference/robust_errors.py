@@ -101,7 +101,7 @@ def _welch_df(kinds: list[_Influences]) -> float:
     variances = np.array([kind.covariance().item() for kind in kinds])
     degrees = np.array([kind.df() for kind in kinds])
     uncertainty = np.nansum(variances**2 / (degrees + 2))
-    return variances.sum() ** 2 / uncertainty - 2 if uncertainty else np.inf
+    return max(variances.sum() ** 2 / uncertainty - 2, 1) if uncertainty else np.inf
 
 
 def _spread(matrices: Floats) -> float:

@@ -18,8 +18,15 @@ FEWEST_BOUTS = 5
 _N_PARTS = 10
 
 
+class Pieces(NamedTuple):
+    """A train, cut wherever a run or a block begins."""
+
+    firsts: Ints  # The first spike of each piece.
+    blocks: Ints  # The block that it is in.
+
+
 class Blocks(NamedTuple):
-    firsts: list[Ints]  # For each of the two trains, the first spike of each block.
+    pieces: list[Pieces]  # Of each of the two trains.
     alternate: bool
     # Trains x blocks: how many turns came before, on average. 0 where there are no turns.
     places: Floats = np.zeros((2, MOST_BLOCKS))
@@ -30,15 +37,19 @@ def blocks_of(trains: list[Train]) -> Blocks:
     turns = _turns(trains)
     n_bouts = min(own[-1] // 2 + 1 for own in turns)
     if n_bouts < FEWEST_BOUTS:
-        parts = [_equal_parts(t.times, t.bounds, t.observed, t.run_periods()) for t in trains]
-        return Blocks(parts, alternate=False)
+        parts = (_equal_parts(t.times, t.bounds, t.observed, t.run_periods()) for t in trains)
+        return Blocks([Pieces(*own) for own in parts], alternate=False)
     n_blocks = min(n_bouts, MOST_BLOCKS)
-    firsts = np.empty((2, n_blocks), np.int64)
-    places = np.zeros((2, MOST_BLOCKS))
-    for k, (train, turn_of_period) in enumerate(zip(trains, turns, strict=True)):
+    pieces, places = [], []
+    for train, turn_of_period in zip(trains, turns, strict=True):
         turn_of_run = turn_of_period[train.run_periods()]
-        _gather_bouts(train.bounds, turn_of_run, turn_of_period[-1] // 2 + 1, firsts[k], places[k])
-    return Blocks(list(firsts), True, places)
+        block_of_run = turn_of_run // 2 * n_blocks // (turn_of_period[-1] // 2 + 1)
+        pieces.append(Pieces(train.bounds[:-1], block_of_run))
+        n_spikes = train.bounds[1:] - train.bounds[:-1]
+        sizes = np.bincount(block_of_run, n_spikes, MOST_BLOCKS)
+        sums = np.bincount(block_of_run, n_spikes * turn_of_run, MOST_BLOCKS)
+        places.append(sums / np.maximum(sizes, 1))
+    return Blocks(pieces, True, np.array(places))
 
 
 def _turns(trains: list[Train]) -> list[Ints]:
@@ -55,21 +66,9 @@ def _segments_of_periods(train: Train) -> Ints:
 
 
 @kernel()
-def _gather_bouts(
-    bounds: Ints, turn_of_run: Ints, n_bouts: int, firsts: Ints, places: Floats
-) -> None:
-    """After a step back in time, a run stays with the latest block so far."""
-    run = 0
-    for block in range(len(firsts)):
-        firsts[block] = bounds[run]
-        while run < len(turn_of_run) and turn_of_run[run] // 2 * len(firsts) // n_bouts <= block:
-            places[block] += turn_of_run[run] * (bounds[run + 1] - bounds[run])
-            run += 1
-        places[block] /= max(bounds[run] - firsts[block], 1)
-
-
-@kernel()
-def _equal_parts(times: Floats, bounds: Ints, observed: Floats, period_of_run: Ints) -> Ints:
+def _equal_parts(
+    times: Floats, bounds: Ints, observed: Floats, period_of_run: Ints
+) -> tuple[Ints, Ints]:
     """Equal in time, so that they are nearly the same for all units of a recording."""
     earliest, latest = np.inf, -np.inf
     for run in range(len(period_of_run)):
@@ -84,14 +83,17 @@ def _equal_parts(times: Floats, bounds: Ints, observed: Floats, period_of_run: I
         offsets[period] = elapsed - start
         elapsed += max(stop - start, 0)
 
-    firsts = np.full(_N_PARTS, len(times))
-    part = 0
+    firsts = np.empty(_N_PARTS * len(period_of_run), np.int64)
+    parts = np.empty_like(firsts)
+    n_pieces = 0
     for run, period in enumerate(period_of_run):
         own = times[bounds[run] : bounds[run + 1]]
-        while part < _N_PARTS:
-            start = elapsed * part / _N_PARTS - offsets[period]
-            if start > own[-1]:
-                break
-            firsts[part] = bounds[run] + np.searchsorted(own, start)
-            part += 1
-    return firsts
+        first = 0
+        for part in range(_N_PARTS):
+            stop = elapsed * (part + 1) / _N_PARTS - offsets[period]
+            end = np.searchsorted(own, stop) if part + 1 < _N_PARTS else len(own)
+            if end > first:
+                firsts[n_pieces], parts[n_pieces] = bounds[run] + first, part
+                n_pieces += 1
+            first = end
+    return firsts[:n_pieces], parts[:n_pieces]
