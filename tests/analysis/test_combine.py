@@ -1,5 +1,7 @@
 """The results of several sessions as one."""
 
+import warnings
+
 import hard_trains
 import numpy as np
 import pandas as pd
@@ -91,3 +93,28 @@ def test_a_session_may_lack_a_condition(sessions):
     found = neo_lv.combine(parts).to_dataframe().loc["b/1"].set_index("condition")
     assert found.loc["high", "difference"] == parts["b"].to_dataframe().loc[1, "difference"]
     assert np.isnan(found.loc["low", "difference"]) and "not have" in found.loc["low", "reason"]
+
+
+def test_a_table_that_lost_its_ids_gets_no_other_unit_s_facts(trains):
+    table = neo_lv.measure(trains).iloc[::-1]
+    facts = pd.DataFrame({"session": "a", "unit_id": [0, 1, 2], "area": ["M1", "V1", "S1"]})
+    with_column = table.rename_axis("unit_id").reset_index()
+    assert neo_lv.combine({"a": with_column}, facts)["area"].tolist() == ["S1", "V1", "M1"]
+    with pytest.warns(neo_lv.NeoLVWarning, match="row numbers but no ids"):
+        neo_lv.combine({"a": table.reset_index(drop=True)}, facts)
+
+
+def test_units_that_were_measured_twice_are_told_of(trains):
+    with pytest.warns(neo_lv.NeoLVWarning, match="6 rows but 3 ids"):
+        neo_lv.combine({"a": pd.concat([neo_lv.measure(trains)] * 2)})
+
+
+def test_sessions_keep_units_apart_whose_windows_do_not_collide(trains):
+    table = neo_lv.windows(trains, 5, measures="lv")
+    parts = {"a": table[table["window"] < 2], "b": table[table["window"] >= 2]}
+    without_ids = neo_lv.combine(parts).reset_index(drop=True)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert len(neo_lv.classify(without_ids)) == 6
+        neo_lv.classify(pd.concat(own.assign(session=name) for name, own in parts.items()))
+    assert sum("Rows with one id differ" in str(own.message) for own in caught) == 1

@@ -62,3 +62,12 @@ def test_too_many_windows_are_refused_and_none_is_said(trains):
         neo_lv.windows(trains, 1, step=1e-8)
     with pytest.warns(neo_lv.NeoLVWarning, match="no whole window"):
         assert neo_lv.windows(trains, 10_000).empty
+
+
+@pytest.mark.filterwarnings("ignore::neo_lv.NeoLVWarning")
+def test_windows_that_overlap_count_each_interval_once(rng):
+    trains = list(rng.gamma(2, 0.05, (100, 1000)).cumsum(axis=1))
+    tables = (neo_lv.windows(trains, 10, step=step, intervals=[(0, 80)]) for step in (10, 1))
+    apart, overlapping = (neo_lv.classify(table) for table in tables)
+    np.testing.assert_allclose(overlapping["n_pairs"], apart["n_pairs"], rtol=0.03)
+    assert overlapping["lv_se"].mean() == pytest.approx(overlapping["lv"].std(), rel=0.25)

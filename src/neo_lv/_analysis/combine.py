@@ -178,7 +178,10 @@ def _joined_tables(sessions: dict[Any, pd.DataFrame], facts: pd.DataFrame | None
         values = dict.fromkeys(own[key] for own in records if key in own)
         if len(values) > 1:
             warn(f"The sessions were measured with different values of {key}: {listing(values)}.")
-    table = stacked({name: ResultTable.of(own) for name, own in sessions.items()}, facts)
+    tables = {name: ResultTable.of(own) for name, own in sessions.items()}
+    for own in tables.values():
+        own.warn_if_units_repeat()  # They are about to get ids of their own, which would hide it.
+    table = stacked(tables, facts)
     table.attrs = _common(records)
     return table
 

@@ -59,7 +59,7 @@ class UnitResult(Result):
 
     def _unit_table(self, columns: Mapping[Any, Any]) -> "pd.DataFrame":
         """These columns, after whatever else is known of the units."""
-        facts = {name: values.array for name, values in self.units.items() if name not in columns}
+        facts = {_beside(name, columns): values.array for name, values in self.units.items()}
         attrs = self.annotations  # type: ignore[attr-defined]
         return unit_table(self.units.index, {**facts, **columns}, attrs)
 
@@ -68,7 +68,16 @@ class UnitResult(Result):
     ) -> "pd.DataFrame":
         n_bins = len(next(iter(per_bin.values())))
         table = self._unit_table({}).iloc[np.repeat(np.arange(len(self.units)), n_bins)]
-        return table.assign(**long_columns(len(self.units), per_bin, per_cell))
+        return with_columns(table, long_columns(len(self.units), per_bin, per_cell))
+
+
+def with_columns(facts: "pd.DataFrame", columns: Mapping[str, Any]) -> "pd.DataFrame":
+    return facts.rename(columns=lambda name: _beside(name, columns)).assign(**columns)
+
+
+def _beside(fact: Any, columns: Mapping[Any, Any]) -> Any:
+    """A lab's own "condition" may be a genotype, and must not be lost to a column of ours."""
+    return f"source_{fact}" if fact in columns else fact
 
 
 def _same(a: Any, b: Any) -> bool:

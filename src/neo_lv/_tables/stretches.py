@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neo_lv._core.arrays import Floats, Ints, ratio
+from neo_lv._core.arrays import EDGE, Floats, Ints, ratio
 from neo_lv._core.measures.catalog import MEASURES
 from neo_lv._core.trains.sequences import PROTOCOLS, Protocol
 from neo_lv._errors import InputError, listing, warn
@@ -29,12 +29,21 @@ def owners_of(table: ResultTable) -> Ints:
     keys = [table["row"]] if "row" in table else []
     if table.keys.ids is not None or not keys:
         keys.append(np.asarray(table.ids))
-    numbers = table[table.kind.marker]
-    recordings = [table[name] for name in RECORDING_COLUMNS if name in table]
-    for candidate in (keys, recordings + keys):
-        owners = _numbered(candidate)
-        if _numbered([owners, numbers]).max(initial=-1) + 1 == len(table):
-            return owners
+    recordings = [name for name in RECORDING_COLUMNS if name in table]
+    by_id, by_recording = _numbered(keys), _numbered([*(table[name] for name in recordings), *keys])
+
+    def is_each_once(owners: Ints) -> bool:
+        return _numbered([owners, table[table.kind.marker]]).max(initial=-1) + 1 == len(table)
+
+    if table.keys.ids is not None and is_each_once(by_id):
+        if by_recording.max(initial=0) > by_id.max(initial=0):
+            warn(
+                f"Rows with one id differ in {listing(recordings)}, and were taken for one unit. "
+                "If they are of different recordings, join their tables with neo_lv.combine."
+            )
+        return by_id
+    if is_each_once(by_recording):
+        return by_recording
     raise InputError(
         f"This table has a unit's {table.kind.noun} twice, as when tables are concatenated, which "
         "would merge different units. Join them with neo_lv.combine."
@@ -143,14 +152,19 @@ def summarized(stretches: ResultTable) -> tuple[pd.DataFrame, Ints]:
             rows[name] = units.numbers(name, name)
         elif not units.is_shared(stretches[name]):  # It says nothing of the unit as a whole.
             rows[name] = np.nan
-    rows["lv_se"] = _error_of_lv(units)
-    counts = {name: stretches.optional(name) for name in ("n_isi", "n_pairs") if name in stretches}
+    repeats = _times_covered(units)
+    rows["lv_se"] = _error_of_lv(units) * np.sqrt(repeats)
+    counts = {
+        name: stretches.optional(name) / repeats[units.owners]
+        for name in ("n_isi", "n_pairs")
+        if name in stretches
+    }
     counts[f"n_{stretches.kind.noun}s"] = np.ones(len(stretches))
     for name, values in counts.items():
         rows[name] = units.total(values)
 
     rows, places = _with_empty_units(rows, stretches.attrs)
-    rows[list(counts)] = rows[list(counts)].fillna(0).astype(np.int64)
+    rows[list(counts)] = rows[list(counts)].fillna(0).round().astype(np.int64)
     rows = rows.drop(columns="row", errors="ignore")
     rows.attrs = record_of(stretches)
     return rows, places[units.owners]
@@ -159,6 +173,22 @@ def summarized(stretches: ResultTable) -> tuple[pd.DataFrame, Ints]:
 def record_of(stretches: ResultTable) -> dict[str, Any]:
     """Its ``.attrs``, for a result that has other rows."""
     return {k: v for k, v in stretches.attrs.items() if k not in ("unit_ids", "unit_rows")}
+
+
+def _times_covered(units: UnitsOfStretches) -> Floats:
+    """For each unit, how many of its windows hold a moment, on average. 1 unless they overlap."""
+    windows = units.stretches
+    if windows.kind != WINDOW or "start" not in windows or "stop" not in windows:
+        return np.ones(len(units))
+    order = np.lexsort([windows.optional(WINDOW.marker), units.owners])
+    owners = units.owners[order]
+    starts, stops = (windows.optional(name)[order] for name in ("start", "stop"))
+    lengths = stops - starts
+    steps = np.diff(starts, prepend=np.inf)
+    # A step back leads into a segment with a clock of its own.
+    overlaps = (np.diff(owners, prepend=-1) == 0) & (steps > 0) & (steps < lengths - EDGE)
+    new = np.where(overlaps, steps, lengths)
+    return np.fmax(ratio(np.bincount(owners, lengths), np.bincount(owners, new)), 1)
 
 
 def _error_of_lv(units: UnitsOfStretches) -> Floats:

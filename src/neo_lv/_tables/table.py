@@ -180,8 +180,7 @@ class ResultTable:
         if self.kind.is_stretch:
             return UnitsOfStretches.to_count(self, by)
         self.check_rows_are_units()
-        if self._ids_repeat:
-            self._warn_of_repeated_ids(samples)
+        self.warn_if_units_repeat(samples)
         return self
 
     def check_rows_are_units(self) -> None:
@@ -253,16 +252,15 @@ class ResultTable:
                 "Only LV has a correction: use the column lv_uncut of neo_lv.measure."
             )
 
-    def _warn_of_repeated_ids(self, samples: Any) -> None:
+    def warn_if_units_repeat(self, samples: Any = None) -> None:
         """Ids repeat between recordings, and also where one unit was measured twice."""
-        if self.keys.ids is None:
+        if self.keys.ids is None or self.kind != UNIT or not self._ids_repeat:
             return
         apart = [self[name] for name in RECORDING_COLUMNS if name in self]
         if samples is not None:
             apart.append(self.values(samples, "samples"))
-        if len(set(zip(self.ids, *(map(str, labels) for labels in apart), strict=True))) < len(
-            self
-        ):
+        units = set(zip(self.ids, *(map(str, labels) for labels in apart), strict=True))
+        if len(units) < len(self):
             warn(
                 f"The table has {len(self):,} rows but {counted(len(set(self.ids)), 'id')}, and "
                 "each row was taken for a unit of its own. If they are of several sessions, join "

@@ -10,7 +10,7 @@ from scipy import special
 
 from neo_lv._core.arrays import EDGE, Bools, Floats, Ints, ratio
 from neo_lv._core.inference.sign_flips import FEWEST_SAMPLES, flipped
-from neo_lv._errors import InputError
+from neo_lv._errors import InputError, counted, warn
 from neo_lv._plumbing.quantity import span_seconds
 from neo_lv._tables.grouping import NO_LABEL, Groups, coded
 from neo_lv._tables.table import ResultTable
@@ -62,8 +62,13 @@ def _samples(units: ResultTable, groups: Groups, given: Any, is_tested: bool) ->
         return _Samples("units", np.arange(len(units)))
     if "subject" in units:
         codes, _ = coded(units["subject"], "subject")
-        is_enough = (len(set(codes[rows])) >= FEWEST_SAMPLES for rows in groups.values())
-        if NO_LABEL not in codes and all(is_enough):
+        named = [rows for name, rows in groups.items() if name is not None] or groups.values()
+        if all(len(set(codes[rows]) - {NO_LABEL}) >= FEWEST_SAMPLES for rows in named):
+            if NO_LABEL in codes:
+                warn(
+                    f"The test leaves out {counted(np.sum(codes == NO_LABEL), 'unit')} whose "
+                    "animal is not named. Name it in the column 'subject', or give samples=."
+                )
             return _Samples("animals", codes)
     if "session" in units and len(set(units["session"])) > 1:
         return _Samples("sessions", coded(units["session"], "session")[0])
@@ -98,7 +103,7 @@ def _tested(
         samples = _of_blocks(course._blocks[rows], in_baseline)
     else:
         samples = _mean(changes, axis=0)[None]
-        reason = "this result does not keep its trials; combine six sessions, or give samples="
+        reason = f"this result does not keep its trials, so a test needs {FEWEST_SAMPLES} sessions"
     band = flipped(samples, course.annotations["confidence_level"])
     reasons = np.where(band.n_samples < FEWEST_SAMPLES, reason, "the samples do not vary")
     return {
