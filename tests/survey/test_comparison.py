@@ -141,3 +141,52 @@ def test_animals_that_share_an_id_are_told_apart(apart, found):
         units["file"] = np.where(lab, "DANDI:000001/draft/", "DANDI:000002/draft/") + units["file"]
         units["asset"] = "an id"
     assert animals(units).nunique() == (1 if apart == "nothing" else 2)
+
+
+def test_a_resumed_survey_has_the_baseline_of_a_fresh_one(folder, trains, tmp_path):
+    flipped = make_nwbfile(trains, trials=TRIALS | {"light": ["on", "off"] * 10})
+    sources = [write(tmp_path / "a.nwb", flipped), shutil.copy(folder / "day0.nwb", tmp_path)]
+    options = {"output": tmp_path / "o", "conditions": "trials/light", "jobs": 1}
+    for chosen, baseline in ((sources, "on"), (sources[1:], "off"), (sources, "on")):
+        assert neo_lv.survey(chosen, **options).changes.annotations["baseline"] == baseline
+    assert neo_lv.survey(sources, **options).n_resumed == 2
+
+
+def test_each_file_gets_its_own_events_however_the_column_is_spelt(found, folder, tmp_path):
+    days = (pd.DataFrame({"Session": f"day{day}", "time": STARTS}) for day in range(N_ANIMALS))
+    events = pd.concat(days)
+    own = neo_lv.survey(folder, output=tmp_path, align=ALIGN | {"events": events}, jobs=1)
+    np.testing.assert_array_equal(own.time_course.n_pairs, found.time_course.n_pairs)
+    events = events.rename(columns={"Session": "file"})
+    with pytest.raises(neo_lv.NeoLVError, match="Call it 'session'"):
+        neo_lv.survey(folder, output=tmp_path, align=ALIGN | {"events": events}, jobs=1)
+
+
+def test_a_few_named_animals_are_not_dropped_without_a_word():
+    units = pd.DataFrame({"subject": ["m1", "", ""], "species": "", "file": "a", "asset": ""})
+    with pytest.warns(neo_lv.NeoLVWarning, match="Only 1 of 3 units have a named animal"):
+        assert (animals(units) == "").all()
+
+
+def test_a_unit_without_a_group_does_not_change_the_samples(found):
+    area = found.time_course.units["location"].copy()
+    area.iloc[0] = None
+    means = found.time_course.population(area, baseline=(-1, 0))
+    assert means.attrs["samples"] == "animals"
+
+
+def test_a_fact_is_not_lost_to_a_column_of_ours(folder):
+    parts = {"a": neo_lv.changes(folder / "day0.nwb", "trials/light")}
+    facts = pd.DataFrame({"session": ["a"], "condition": "knockout", "id": 7})
+    table = neo_lv.combine(parts, facts).to_dataframe().reset_index()
+    row = table[["condition", "source_condition", "source_id"]].iloc[0]
+    assert row.tolist() == ["on", "knockout", 7]
+
+
+def test_the_methods_of_two_animals_and_a_window_of_one_bin(folder, tmp_path):
+    two = [folder / "day0.nwb", folder / "day1.nwb"]
+    align = ALIGN | {"window": (0, 0.5)}
+    neo_lv.survey(two, output=tmp_path, by="cell_type", align=align, jobs=1)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Each of the two animals was tested alone" in page and "REML" not in page
+    assert "The window holds one bin" in page and "from its baseline" not in page

@@ -266,3 +266,27 @@ def test_a_long_csv_is_written_in_pieces_that_make_the_same_file(folder, tmp_pat
     for name in ("units.csv", "failures.csv"):
         whole, pieces = ((tmp_path / own / name).read_text() for own in ("whole", "pieces"))
         assert pieces == whole != ""
+
+
+def test_the_model_that_a_survey_is_given_stays(folder, tmp_path):
+    neo_lv.survey(folder, output=tmp_path / "o", jobs=1)
+    model = (tmp_path / "o" / "model.json").read_bytes()
+    path = tmp_path / "o" / "model.json"
+    neo_lv.survey(folder, output=tmp_path / "o", model=path, by="location", jobs=1)
+    assert path.read_bytes() == model
+
+
+def test_a_survey_that_failed_makes_no_file_ours(folder, tmp_path):
+    with pytest.raises(NeoLVError, match="typo"):
+        neo_lv.survey(folder, output=tmp_path / "o", by="typo", jobs=1)
+    (tmp_path / "o" / "units.csv").write_text("mine")
+    with pytest.raises(NeoLVError, match="from no survey"):
+        neo_lv.survey(folder, output=tmp_path / "o", jobs=1)
+
+
+def test_a_tilde_in_the_output_is_the_home_folder(folder, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    neo_lv.survey(folder, output="~/out", jobs=1)
+    assert (tmp_path / "home" / "out" / "units.csv").exists()

@@ -109,6 +109,8 @@ def of_course(course: TimeResolved, by: str | None) -> Answer:
     question = f"Does {measure} change around {shortened(a['events'] or 'time zero', 60)}?"
     if np.isnan(course.values).all():
         return Answer(question, ["No unit has a value in any bin."], course=course)
+    if len(course.times) < 2:
+        return Answer(question, ["The window holds one bin. A course takes two or more."])
     start, stop = a["window"]
     has_bin_before = start + a["bin_size"] <= EDGE and stop > 0
     baseline = (start, 0.0 if has_bin_before else start + a["bin_size"])
@@ -144,11 +146,12 @@ def _few_groups(units: pd.DataFrame, by: str | None) -> str | None:
 
 def _departures(means: pd.DataFrame, measure: str, by: str | None) -> Iterator[str]:
     start, stop = means.attrs["baseline"]
-    yield (
-        f"The population was tested against its mean from {start:g} to {stop:g} s, with "
-        f"{means.attrs['samples']} as the samples. Each p allows for the number of bins, but not "
-        "for that of the groups."
-    )
+    if means["p_value"].notna().any():
+        yield (
+            f"The population was tested against its mean from {start:g} to {stop:g} s, with "
+            f"{means.attrs['samples']} as the samples. Each p allows for the number of bins, but "
+            "not for that of the groups."
+        )
     groups = dict(list(means.groupby("group", sort=False)))
     for name, own in zip(distinct_labels(groups, 40), groups.values(), strict=True):
         what = measure if by is None else f"In {name}, {measure}"

@@ -124,7 +124,7 @@ def report(
     ...     neo_lv.report(trains, f"{folder}/report.html").name
     'report.html'
     """
-    path = Path(output)
+    path = Path(output).expanduser()
     if path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir():
         raise InputError(f"{path}: the report must be a .html file in a folder that exists.")
     if baseline is not None and conditions is None:

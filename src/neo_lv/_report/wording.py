@@ -154,13 +154,19 @@ def _tests(answers: "list[Answer]") -> Iterator[str]:
     """How the questions at the top of a page were answered."""
     compared = [own.comparison for own in answers if own.comparison is not None and own.drawings]
     of_groups = [own for own in compared if "baseline" not in own.annotations]
-    if any(own.annotations["samples"] != "units" for own in compared):
+    designs = {design for own in compared for design in _designs(own)}
+    if any(own.annotations["samples_within"] for own in compared):
+        yield "Each of the two animals was tested alone, and the larger p-value was taken."
+    if designs - {"units"}:
+        levels = "the animal, the session, and each of them"
+        if "animals" not in designs:
+            levels = "the session, and for it"
         yield (
-            "Units were fitted by REML with a linear mixed model, with random levels for the "
-            "animal, the session, and each of them in each group. Errors were cluster-robust "
-            "(CR2), with Bell and McCaffrey's degrees of freedom, or Welch's where fewer."
+            f"Units were fitted by REML with a linear mixed model, with random levels for {levels} "
+            "in each group. Errors were cluster-robust (CR2), with Bell and McCaffrey's degrees of "
+            "freedom, or Welch's where fewer."
         )
-    if any(own.annotations["samples"] == "units" for own in of_groups):
+    if any("units" in _designs(own) for own in of_groups):
         yield "Groups were compared by Welch's interval, with units as the samples."
     if any(len(own.differences) for own in of_groups):
         yield (
@@ -173,6 +179,11 @@ def _tests(answers: "list[Answer]") -> Iterator[str]:
             "intervals that the periods cut off. Its change at matched rate compared only pairs of "
             "intervals of like length. Errors came from a jackknife over blocks of time."
         )
+
+
+def _designs(found: Any) -> set[str]:
+    """What the samples were: in the whole, or else in each of two animals."""
+    return set(found.annotations["samples_within"].values()) or {found.annotations["samples"]}
 
 
 def _conditions(given: str | list[str]) -> str:

@@ -20,7 +20,9 @@ class Cache:
     def __init__(self, output: Path, job_of: Callable[[str], Job]) -> None:
         self._folder = output / file_names.CACHE
         self._job_of = job_of
-        self._folder.mkdir(parents=True, exist_ok=True)
+        if not self._folder.is_dir():
+            self._folder.mkdir(parents=True, exist_ok=True)
+            (self._folder / file_names.NOTHING_WRITTEN).touch()
 
     def get(self, entry: Entry, fingerprint: Any) -> Outcome | None:
         try:

@@ -1,6 +1,7 @@
 """What a survey leaves in its folder."""
 
 CACHE = ".neo_lv-cache"
+NOTHING_WRITTEN = ".nothing-written"  # In the cache, until a run has come to its end.
 UNITS, UNITS_AS_CSV = "units.parquet", "units.csv"
 FAILURES = "failures.csv"
 MODEL, TYPING = "model.json", "typing.json"

@@ -12,16 +12,18 @@ from neo_lv._analysis.time.time_resolved import checked_align
 from neo_lv._analysis.types.classify import TYPE_COLUMNS
 from neo_lv._errors import InputError
 from neo_lv._plumbing.quantity import span_seconds
+from neo_lv._sources.files import headers
 from neo_lv._sources.options import Options, Reading
 from neo_lv._sources.timing.conditions import labelled_periods
 from neo_lv._sources.timing.events import find_events, is_for_each_unit
 from neo_lv._sources.timing.intervals import as_periods
 from neo_lv._sources.timing.sheets import Sheet, is_sheet
-from neo_lv._survey.session_names import labels_of_files
+from neo_lv._survey.session_names import labels_of_files, names_any_of
 from neo_lv._survey.task import FACTS
 from neo_lv._tables.choosing import conditions_of
 from neo_lv._tables.matching import plain
 
+_FILE_WORDS = "session sessions file files filename recording"
 Job = dict[str, Any]
 
 OF_FILES = ("file", "asset", "version")
@@ -75,7 +77,7 @@ def portable_conditions(given: Any) -> Any:
         return Sheet.read(given)
     if isinstance(given, str | None):
         return given
-    if hasattr(given, "iloc") and "session" in given:
+    if _may_name_files(given):
         return Sheet(given, "the table of conditions")
     return {name: rows.tolist() for name, rows in labelled_periods(given, None).items()}
 
@@ -101,10 +103,25 @@ def _periods(given: Any, what: str) -> Any:
         return Sheet.read(given)
     if isinstance(given, str | None):
         return given
-    if hasattr(given, "iloc") and hasattr(given, "columns") and "session" in given:
+    if _may_name_files(given):
         return Sheet(given, f"the table of {what}")
     _check_shared(given, what)
     return as_periods(given, None, what).tolist()
+
+
+def _may_name_files(given: Any) -> bool:
+    is_table = hasattr(given, "iloc") and hasattr(given, "columns")
+    return is_table and any(headers.has_word(str(name), _FILE_WORDS) for name in given.columns)
+
+
+def _check_has_no_files(sheet: Sheet, files: list[str]) -> None:
+    """Of a sheet without a column ``session``, whose rows would all go to every file."""
+    for name, cells in sheet.table.items():
+        if headers.has_word(name, _FILE_WORDS) and names_any_of(cells, files):
+            raise InputError(
+                f"{sheet.name}: the column {name!r} names the files. Call it 'session', so that "
+                "each file gets its own rows."
+            )
 
 
 def _check_shared(given: Any, what: str) -> None:
@@ -134,6 +151,8 @@ class JobOfEachFile:
                 rows_of = sheet.table.groupby("session").indices
                 labels = labels_of_files(rows_of, files, os.path.basename(sheet.name))
                 self._rows[sheet] = {file: rows_of[label] for file, label in labels.items()}
+            else:
+                _check_has_no_files(sheet, files)
 
     def __call__(self, file: str) -> Job:
         return self._for_file(self.job, file) if self._rows else self.job

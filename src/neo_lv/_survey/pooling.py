@@ -12,7 +12,7 @@ import pandas as pd
 from neo_lv._analysis.combine import combine
 from neo_lv._analysis.conditions.result import Changes
 from neo_lv._analysis.time.result import TimeResolved
-from neo_lv._errors import InputError
+from neo_lv._errors import InputError, counted, warn
 from neo_lv._sources.timing.intervals import describe_periods
 from neo_lv._sources.timing.sheets import Sheet
 from neo_lv._survey.job import COUNTS, OF_FILES, OF_UNITS, Job
@@ -90,6 +90,12 @@ def animals(units: pd.DataFrame) -> pd.Series:
     subjects, species = (units[name].fillna("").astype(str) for name in ("subject", "species"))
     is_named = subjects != ""
     if is_named.mean() < 0.5:  # A test across the named few would leave out most units.
+        if is_named.any():
+            warn(
+                f"Only {is_named.sum():,} of {counted(len(units), 'unit')} have a named animal, "
+                "so the tests do not go across animals, and say nothing of others. Name each "
+                "file's subject with facts= (--facts)."
+            )
         return pd.Series("", units.index)
     dandisets = units["file"].astype(str).str.replace("/.*", "", regex=True)
     origins = (dandisets.where(units["asset"] != "", "") + " " + species).str.strip()

@@ -25,6 +25,8 @@ def run(
 ) -> Run:
     fingerprints, outcomes = _resume(entries, cache)
     resumed = {entry for entry, outcome in outcomes.items() if outcome["status"] != "failed"}
+    shared = job_of(entries[0].name)
+    is_left_to_the_files = shared["conditions"] is not None and shared["baseline"] is None
 
     def measure(some: list[Entry], baseline: Any) -> None:
         def task_of(entry: Entry) -> Job:
@@ -34,21 +36,27 @@ def run(
         for entry, outcome in tracked(
             engines.run(some, task_of, executor, jobs), len(some), "files"
         ):
+            outcome["was_given_a_baseline"] = baseline is not None
             cache.put(entry, fingerprints[entry], outcome)
             outcomes[entry] = _compact(outcome)
             resumed.discard(entry)
 
     def first_baseline() -> Any:
-        found = (outcomes.get(entry, {}).get("baseline") for entry in entries)
-        return next((own for own in found if own is not None), None)
+        for entry in entries if is_left_to_the_files else ():
+            if outcomes.get(entry, {}).get("was_given_a_baseline"):  # By a file that may be gone.
+                measure([entry], None)
+            if outcomes.get(entry, {}).get("baseline") is not None:
+                return outcomes[entry]["baseline"]
+        return None
 
     # Each file would take its own first condition for the baseline. That of the first file holds.
-    job = job_of(entries[0].name)
-    if job["conditions"] is not None and job["baseline"] is None and entries[0] not in outcomes:
+    if is_left_to_the_files and entries[0] not in outcomes:
         measure(entries[:1], None)
     measure([entry for entry in entries if entry not in outcomes], first_baseline())
     baseline = first_baseline()
-    measure([e for e in entries if outcomes[e].get("baseline") not in (None, baseline)], baseline)
+    if baseline is not None:
+        others = [e for e in entries if outcomes[e].get("baseline") not in (None, baseline)]
+        measure(others, baseline)
     return Run(outcomes, fingerprints, len(resumed))
 
 

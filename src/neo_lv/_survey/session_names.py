@@ -40,6 +40,11 @@ def labels_of_files(labels: Iterable[Any], files: Iterable[str], sheet: str) -> 
     return found
 
 
+def names_any_of(labels: Iterable[Any], files: Iterable[str]) -> bool:
+    keys = {_key(as_text(label)) for label in labels}
+    return any(tail in keys for file in files for tail in _tails(file))
+
+
 def _key(name: str) -> str:
     return name.replace("\\", "/").strip().removeprefix("./").strip("/").casefold()
 

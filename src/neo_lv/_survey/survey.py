@@ -166,7 +166,7 @@ def survey(
         "conditions": portable_conditions(conditions),
         "baseline": plain(baseline),
     }
-    folder = Path(output)
+    folder = Path(os.path.expanduser(output))
     outputs.check_folder(folder, job)
     entries, unlisted = _recordings(sources, [facts, *(own.name for own in sheets_in(job))])
     files = [entry.name for entry in entries]
@@ -192,7 +192,7 @@ def survey(
         store = partial(store_rows, measures=stored, prefix=prefix, overwrite=overwrite)
         outcomes |= write_back(units, [*done], fingerprints, cache, store, reads_our_columns(job))
     found = Survey(units, _failures(entries, outcomes, unlisted), n_resumed, folder, **study)
-    outputs.write_outputs(found, notes)
+    outputs.write_outputs(found, notes, model)
     if notes:
         warn(f"report.html lists {counted(len(notes), 'warning')}. The first: {notes[0]}")
     return found

@@ -47,7 +47,7 @@ class Sheet:
     """A table, and perhaps the one column of it that was asked for."""
 
     def __init__(self, table: pd.DataFrame, name: str, chosen: str | None = None) -> None:
-        self.table = table.rename(columns=str)
+        self.table = table.rename(columns=_as_name)
         self.name = name
         self.chosen = chosen
 
@@ -190,6 +190,10 @@ class Sheet:
 
         found = [name for name in self.table if meaning(name) in _WORDS[role]]
         return found[0] if len(found) == 1 else None
+
+
+def _as_name(column: Any) -> str:
+    return "session" if str(column).strip().lower() == "session" else str(column)
 
 
 def _seconds_in(name: str, where: str) -> float | None:
