@@ -35,6 +35,24 @@ def designs(rng):
         yield name, *alarms, covers(pd.concat([null, judged]), truth), fires(judged["p_value"])
 
 
+def past_its_limits(rng):
+    def dominated():
+        cells = hard_studies.one_group_each([100, 3, 3, 3] * 2, 4)
+        return hard_studies.units_of(rng, cells, 0, of_animals=0.07)
+
+    def unlike_shares():
+        table = hard_studies.units_of(rng, hard_studies.one_group_each([40] * 11, 3), 0)
+        concentrations = np.repeat([3, 40], [3, 8])
+        shares = rng.beta(0.15 * concentrations, 0.85 * concentrations)
+        return table.assign(lv=rng.random(len(table)) < shares[table["subject"]])
+
+    for name, make in {
+        "4 + 4 animals; in each group one gives 100 units, and the others 3": dominated,
+        "A share of 15%, which varies much between 3 animals and little between 8": unlike_shares,
+    }.items():
+        yield name, fires(differences(make() for _ in range(N_DRAWS))[0]["p_value"])
+
+
 def cortex():
     files = sorted((DATA / "studies" / "000006").rglob("*.nwb"))
     tables = {file.name: neo_lv.measure(file, columns=["subject", "cell_type"]) for file in files}
@@ -138,6 +156,7 @@ def real_recordings_of_unlike_length(rng):
 _COLUMNS = ["Fires as recorded", "Fires at matched rate", "Interval covers", "Power for 0.15"]
 TABLES = [
     ("`compare` of two groups that are alike, but for their rates", ["Design", *_COLUMNS], designs),
+    ("Where `compare` fires too often", ["Design", "Fires as recorded"], past_its_limits),
     ("`compare` with random labels for real animals", ["Study", *_COLUMNS], random_labels),
     (
         "`compare` for all 462 splits of the mice of DANDI:000006 into 6 + 6: the test fires",

@@ -237,7 +237,7 @@ def population(
     label = measure if baseline is None else f"Change of {measure}"
     if baseline is None or "session" in course.units or samples is not None:
         is_of_blocks = means.attrs["samples"] == "blocks of trials"
-        label += f", mean of {'units' if is_of_blocks else means.attrs['samples']}"
+        label += f",\nmean of {'units' if is_of_blocks else means.attrs['samples']}"
     ax = axes(ax, FROM_EVENT, label)
     names = labels(groups)
     has_value = np.isfinite(course.values).sum(axis=1) > 0

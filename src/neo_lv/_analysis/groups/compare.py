@@ -95,8 +95,8 @@ def compare(
     >>> table["lv"] += 0.3 * (table["genotype"] == "mutant")
     >>> found = neo_lv.compare(table, "genotype")
     >>> found.differences[["rate", "difference", "ci_low", "ci_high", "df"]].head(1).round(2)
-              rate  difference  ci_low  ci_high   df
-    0  as recorded        0.26    0.21     0.31  6.0
+              rate  difference  ci_low  ci_high    df
+    0  as recorded        0.26    0.21     0.31  5.18
     """
     if hasattr(table, "population"):
         raise InputTypeError("A time course has its own test: course.population(baseline=(a, b)).")
