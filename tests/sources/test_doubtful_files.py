@@ -211,6 +211,9 @@ def test_a_comment_makes_no_unit_and_a_label_is_no_comment(grid, tmp_path):
     assert_holds(text_file(tmp_path, "\n".join(lines)), columns_of(grid))
     rows = grid.set_axis(["sig#1", "sig#2", "sig#3"], axis=1).T.to_csv(header=False)
     assert assert_holds(text_file(tmp_path, rows), columns_of(grid)) == ["sig#1", "sig#2", "sig#3"]
+    lettered = long_table(columns_of(grid)).replace({"unit": {0: "7#a", 1: "7#b", 2: "7 #c"}})
+    path = text_file(tmp_path, lettered.to_csv(index=False))
+    assert len(neo_lv.measure(path)) == 3
     struck_out = long_table(columns_of(grid)).to_csv(index=False) + "# 1,5.5\n"
     with pytest.warns(NeoLVWarning, match="left out"):
         assert_holds(text_file(tmp_path, struck_out), columns_of(grid))

@@ -190,3 +190,11 @@ def test_the_methods_of_two_animals_and_a_window_of_one_bin(folder, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Each of the two animals was tested alone" in page and "REML" not in page
     assert "The window holds one bin" in page and "from its baseline" not in page
+
+
+def test_a_column_called_id_is_the_files_or_the_sheet_s(folder, tmp_path):
+    units = neo_lv.survey(folder, output=tmp_path, columns="id", jobs=1).units
+    assert units["id"].tolist() == units["unit_id"].tolist()
+    facts = pd.DataFrame({"session": [f"day{i}" for i in range(N_ANIMALS)], "id": list("xy") * 3})
+    found = neo_lv.survey(folder, output=tmp_path, facts=facts, by="id", jobs=1)
+    assert set(found.comparison.estimates["group"]) == {"x", "y"}

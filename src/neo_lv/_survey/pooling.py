@@ -23,6 +23,7 @@ from neo_lv._tables.table import ResultTable
 from neo_lv._version import __version__
 
 R = TypeVar("R", TimeResolved, Changes)
+_OWN_ID = "id in the file"  # While the tables are joined, ``id`` is the name of their index.
 
 
 def pooled_units(done: dict[Entry, Outcome], job: Job, facts: pd.DataFrame | None) -> pd.DataFrame:
@@ -35,6 +36,8 @@ def pooled_units(done: dict[Entry, Outcome], job: Job, facts: pd.DataFrame | Non
         units = pd.DataFrame(columns=list(names), index=pd.Index([], name="id"))
     if "session" in job["columns"] and done:
         units["session"] = units.pop("source_session")
+    if "id" in job["columns"] and done:
+        units["id"] = units.pop(_OWN_ID)
     for ours, theirs in job["columns"].items():
         if done and units[ours].isna().all():
             notes = [note for note in next(iter(done.values()))["notes"] if theirs in note]
@@ -52,6 +55,8 @@ def pooled_units(done: dict[Entry, Outcome], job: Job, facts: pd.DataFrame | Non
 def _table(entry: Entry, outcome: Outcome) -> ResultTable:
     columns = outcome.pop("columns")
     ids = columns.pop("unit_id")
+    if "id" in columns:
+        columns[_OWN_ID] = columns.pop("id")
     for name, value in zip(OF_FILES, (entry.name, entry.asset, entry.version), strict=True):
         columns[name] = np.full(len(ids), value, object)
     return ResultTable.of_units(ids, columns, {})

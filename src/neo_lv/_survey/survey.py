@@ -156,6 +156,8 @@ def survey(
     measured = list(dict.fromkeys([*stored, "firing_rate"]))
     sheet = None if facts is None else _facts_beside(read_facts(facts), measured)
     in_sheet = set() if sheet is None else set(sheet)
+    if by == "id" and "source_id" in in_sheet:  # The sheet's, and not the units'.
+        by = "source_id"
     used = [*([] if by is None else [by]), *columns_of(fit_on, "fit_on")]
     carried = [columns] if isinstance(columns, str) else list(columns)
     job: Job = columns_to_read(measured, carried, [x for x in used if x not in in_sheet]) | {

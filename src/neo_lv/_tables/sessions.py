@@ -32,7 +32,7 @@ def stacked(tables: Mapping[Any, ResultTable], facts: pd.DataFrame | None) -> pd
     if facts is not None:
         if "unit_id" in facts:
             _warn_if_ids_are_lost(tables)
-        _add_facts(columns, facts.rename(columns={"id": "source_id"}))
+        _add_facts(columns, facts)
     if any(isinstance(name, tuple) for name in columns):  # A table of conditions.
         columns = {n if isinstance(n, tuple) else (n, ""): v for n, v in columns.items()}
     return pd.DataFrame(columns, pd.Index(ids, name="id"))

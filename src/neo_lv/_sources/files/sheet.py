@@ -57,9 +57,9 @@ def read_facts(given: Any) -> pd.DataFrame:
             f"{name} must be a table with a column 'session' and others beside it, each named "
             f"once; it has {listing(names, 8)}."
         )
-    if hasattr(given, "columns"):
-        return table
-    return _typed(table.set_axis(names, axis=1), name)
+    if not hasattr(given, "columns"):
+        table = _typed(table.set_axis(names, axis=1), name)
+    return table.rename(columns={"id": "source_id"})  # Or it would pass for the units' ids.
 
 
 def _text_of(path: Path, name: str) -> Text:

@@ -125,7 +125,7 @@ def _uncommented(labels: "pd.Series") -> "pd.Series":
     """A label may have a "#". It begins a comment in "1 # doubtful", and in "# 1" beside "1"."""
     if labels.dtype.kind in "fiub":
         return labels
-    text = labels.astype("string").str.replace(r"^ *(\d+) *# *[A-Za-z].*", r"\1", regex=True)
+    text = labels.astype("string").str.replace(r"^ *(\d+) +# *[A-Za-z]{2}.*", r"\1", regex=True)
     return text.mask(text.isin("# " + text.dropna()))
 
 
