@@ -200,6 +200,12 @@ def test_the_sentences_tell_of_units_left_out_and_of_a_reversal(rng):
     assert "left out 3 units without a value: 3 in 0" in said and "has the other sign" in said
 
 
+def test_the_sentences_tell_of_an_animal_that_gives_nearly_all_of_a_group(rng):
+    table = hard_studies.units_of(rng, hard_studies.one_group_each([100, 3, 3, 9, 8, 7], 3), 0)
+    assert "three quarters of the units in 0, so" in str(neo_lv.compare(table, "group"))
+    assert "three quarters" not in str(neo_lv.compare(table.groupby("subject").head(9), "group"))
+
+
 def test_units_of_no_named_animal_are_left_out_for_that_reason(rng):
     table = hard_studies.lv_follows_the_rate(rng)
     table["subject"] = table["subject"].mask(table.index < 5)

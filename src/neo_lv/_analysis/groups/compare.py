@@ -136,6 +136,7 @@ def compare(
         "n_units": len(widest.values),
         "left_out": _left_out(questions[0].study, widest),
         "n_without_animal": questions[0].study.n_without_animal,
+        "dominated": widest.dominated_groups(design),
         "n_animals": widest.animals.n_used,
         "n_sessions": len(set(zip(widest.animals.codes, widest.sessions.codes, strict=True))),
         "neo_lv_version": __version__,

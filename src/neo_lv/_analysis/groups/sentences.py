@@ -154,6 +154,13 @@ class _Writer:
                 "This holds for the units of these recordings. It does not show that other "
                 "sessions or animals would give the same."
             )
+        if self.a["dominated"]:
+            names = [self.names[name] for name in self.a["dominated"][:_MOST_GROUPS_NAMED]]
+            where = f" in {_joined(names)}" if len(self.names) > 1 else ""
+            yield (
+                f"One {samples[:-1]} gave over three quarters of the units{where}, so the "
+                "intervals may be too narrow."
+            )
         if self.a.get("n_with_holes"):
             yield "Some units are flagged long_silence, so their firing rates read too low."
         if self.a.get("not_alternating"):

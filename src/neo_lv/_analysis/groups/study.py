@@ -15,6 +15,7 @@ from neo_lv._tables.table import ResultTable
 
 ANIMALS, EACH_ANIMAL, SESSIONS, UNITS = "animals", "each animal", "sessions", "units"
 _FEWEST_SAMPLES = 3
+_MOST_UNITS = 3 / 4
 
 
 class Labels(NamedTuple):
@@ -130,6 +131,15 @@ class Study:
         if design == UNITS:
             return np.arange(len(self.values))
         return self.sessions.codes if design == SESSIONS else self.animals.codes
+
+    def dominated_groups(self, design: str) -> list[Any]:
+        """Those in which one of several samples gives most units, and so hides how they differ."""
+        samples, found = self.samples(design), []
+        for code, name in enumerate(self.groups.names if design in (ANIMALS, SESSIONS) else ()):
+            sizes = np.unique(samples[self.groups.codes == code], return_counts=True)[1]
+            if len(sizes) >= _FEWEST_SAMPLES and sizes.max() > _MOST_UNITS * sizes.sum():
+                found.append(name)
+        return found
 
     def samples_per_group(self, design: str) -> Ints:
         n_groups = len(self.groups.names)
