@@ -46,14 +46,13 @@ def neo_trains(n_units, n_spikes):
     np.testing.assert_allclose(
         neo_lv.measure(trains, ddof=0)[["lv", "cv", "cv2", "lvr"]], by_elephant(trains), rtol=1e-10
     )
-    ours = best_time(lambda: neo_lv.measure(trains), 20)
+    timers = [
+        partial(best_time, partial(neo_lv.measure, trains), 10),
+        partial(best_time, partial(by_elephant, trains), 1),
+    ]
+    ours, theirs = in_turns(timers, 10 if n_spikes > 10_000 else 3)
     work = f"`measure`; {n_units:,} Neo trains, {n_units * n_spikes / 1e6:.0f} million spikes"
-    yield row(
-        work,
-        "Elephant's `isi`, `lv`, `cv`, `cv2`, `lvr`",
-        ours,
-        best_time(lambda: by_elephant(trains), 3),
-    )
+    yield row(work, "Elephant's `isi`, `lv`, `cv`, `cv2`, `lvr`", ours, theirs)
     if n_spikes > 10_000:
         arrays = [train.magnitude for train in trains]
         yield row(

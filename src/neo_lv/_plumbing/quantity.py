@@ -12,7 +12,7 @@ from neo_lv._errors import InputError, InputTypeError
 
 Floats = NDArray[np.float64]
 
-_scales: dict[tuple[Any, str], float] = {}
+_scales: dict[tuple[Any, ...], float] = {}
 
 
 def has_units(value: Any) -> bool:
@@ -23,7 +23,7 @@ def scale_to(unit: str, quantity: Any, what: str) -> float:
     """How many of `unit` make one of the quantity's units. Cached: asking takes 0.1 ms."""
     # The public property makes a copy each time, which shows where there are many short trains.
     parts = getattr(quantity, "_dimensionality", None) or quantity.dimensionality
-    key = (tuple((part.name, power) for part, power in parts.items()), unit)
+    key = (unit, *[(part.name, power) for part, power in parts.items()])
     if key not in _scales:
         try:
             _scales[key] = float(quantity.units.astype(np.float64).rescale(unit))

@@ -44,8 +44,10 @@ def label(train: Any, key: str) -> int | str | None:
 
 
 def ids_of(trains: Sequence[Any]) -> list[Any] | None:
-    labellings = ([label(train, key) for train in trains] for key in ID_KEYS)
-    return next((labels for labels in labellings if None not in labels), None)
+    for key in ID_KEYS:
+        if all(label(train, key) is not None for train in trains):
+            return [label(train, key) for train in trains]
+    return None
 
 
 def groups_of_units(
