@@ -46,6 +46,11 @@ class Keys:
         """Whether the rows have nothing but their order, as the times in an array have."""
         return self.ids is None and self.index is None
 
+    @property
+    def has_lost_ids(self) -> bool:
+        """Whether all that is left is the numbering which pandas makes up."""
+        return self.ids is None and is_counting(self.index)
+
     def match(self, given: Any, what: str, expected: np.ndarray | None = None) -> Matched:
         """A value for each row. Values equal to `expected` are known to be matched rightly."""
         if isinstance(given, str):
@@ -100,8 +105,7 @@ class Keys:
     def _warn_if_ambiguous(
         self, series: Any, values: np.ndarray, taken: _Reading, rivals: list[_Reading], what: str
     ) -> None:
-        has_lost_ids = self.noun == "row" and self.ids is None and is_counting(self.index)
-        if has_lost_ids and series.index.name in _ID_NAMES:
+        if self.noun == "row" and self.has_lost_ids and series.index.name in _ID_NAMES:
             warn(
                 f"{what} is indexed by id, and the table has row numbers but no ids, so the two "
                 "were taken for the same. Keep the ids as the table's index or its column 'id', or "

@@ -11,7 +11,7 @@ import pandas as pd
 
 from neo_lv._errors import InputError, counted, listing, warn
 from neo_lv._tables.grouping import one_column
-from neo_lv._tables.matching import as_text, is_counting, plain
+from neo_lv._tables.matching import as_text, plain
 from neo_lv._tables.table import ResultTable
 
 _KEYS = ("session", "unit_id")
@@ -47,25 +47,17 @@ def _with_keys(session: Any, table: ResultTable) -> dict[Any, np.ndarray]:
         sessions = np.array([f"{session}/{as_text(own)}" for own in columns.pop("session")], object)
         unit_ids = columns.pop("unit_id")
     else:
-        unit_ids = _unit_ids(table)
-        if table.keys.ids is None:
-            columns.pop("unit_id", None)
+        unit_ids = np.asarray(table.ids)
+        if table.keys.ids is None:  # A column may still say which unit each row is of.
+            unit_ids = columns.pop("unit_id", columns.get("row", unit_ids))
         columns = {f"source_{n}" if n in _KEYS else n: values for n, values in columns.items()}
     ids = [f"{own}/{as_text(unit)}" for own, unit in zip(sessions, unit_ids, strict=True)]
     return {"id": _unique(ids, table), "session": sessions, "unit_id": unit_ids, **columns}
 
 
-def _unit_ids(table: ResultTable) -> np.ndarray:
-    """A table that lost its index may still say which unit each row is of."""
-    for name in ("unit_id", "row") if table.keys.ids is None else ():
-        if name in table:
-            return table[name]
-    return np.asarray(table.ids)
-
-
 def _warn_if_ids_are_lost(tables: Mapping[Any, ResultTable]) -> None:
     for session, table in tables.items():
-        if table.keys.ids is None and is_counting(table.keys.index) and "unit_id" not in table:
+        if table.keys.has_lost_ids and "unit_id" not in table:
             warn(
                 f"The table of {session!r} has row numbers but no ids, and those were matched to "
                 "the unit_id of the facts. Keep the ids as its index, or as its column 'id'."

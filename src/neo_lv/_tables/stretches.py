@@ -30,7 +30,9 @@ def owners_of(table: ResultTable) -> Ints:
     if table.keys.ids is not None or not keys:
         keys.append(np.asarray(table.ids))
     recordings = [name for name in RECORDING_COLUMNS if name in table]
-    by_id, by_recording = _numbered(keys), _numbered([*(table[name] for name in recordings), *keys])
+    by_id = by_recording = _numbered(keys)
+    if recordings:
+        by_recording = _numbered([*(table[name] for name in recordings), by_id])
 
     def is_each_once(owners: Ints) -> bool:
         return _numbered([owners, table[table.kind.marker]]).max(initial=-1) + 1 == len(table)

@@ -23,7 +23,7 @@ from neo_lv._core.types.firing_types import TYPES, UNCLASSIFIED
 from neo_lv._errors import InputError, InputTypeError, counted, listing, warn
 from neo_lv._tables.grouping import Groups, all_given, rows_by_label
 from neo_lv._tables.labels import PARTLY_UNCUT, label_of
-from neo_lv._tables.matching import Keys, Matched, is_counting
+from neo_lv._tables.matching import Keys, Matched
 from neo_lv._tables.row_kinds import UNIT, RowKind, kind_of_rows
 
 if TYPE_CHECKING:
@@ -194,7 +194,7 @@ class ResultTable:
         """A value for each row, labelled so that it can be matched to another table or a source."""
         import pandas as pd
 
-        if self.keys.ids is None and is_counting(self.keys.index):
+        if self.keys.has_lost_ids:
             warn(
                 f"{what} has row numbers but no ids, so its rows were taken to be in their first "
                 "order. Keep the ids as its index, or as its column 'id'."
