@@ -9,6 +9,7 @@ from neo_lv._errors import InputError, listing, warn
 from neo_lv._tables.matching import plain
 
 ID_KEYS = ("id", "unit_id", "cluster_id")
+_GroupKeys = list[list[int] | None]  # For each segment; None if a train of it is in no Group.
 
 
 def match(lists: list[list[Any]], groups: Sequence[Any]) -> tuple[list[list[Any]], Sequence[Any]]:
@@ -16,13 +17,20 @@ def match(lists: list[list[Any]], groups: Sequence[Any]) -> tuple[list[list[Any]
 
     One unit is the trains that share an id, a Group or a name, else a position.
     """
-    keys = next(_matchings(lists, groups), None)
+    in_groups = _group_keys(lists, groups)
+    keys = next(_matchings(lists, in_groups), None)
     if keys:
         tables = [dict(zip(k, t, strict=True)) for k, t in zip(keys, lists, strict=True)]
-        ids = list({key: None for table in tables for key in table})
+        ids: Sequence[Any] = list({key: None for table in tables for key in table})
         units = [[table.get(key) for table in tables] for key in ids]
-        _warn_if_in_several_groups(units, lists, groups)
-        return units, ids
+    else:
+        units = _by_position(lists)
+        ids = range(len(units))
+    _warn_if_in_several_groups(units, lists, in_groups)
+    return units, ids
+
+
+def _by_position(lists: list[list[Any]]) -> list[list[Any]]:
     counts = {len(trains) for trains in lists}
     if len(counts) > 1:
         raise InputError(
@@ -30,10 +38,8 @@ def match(lists: list[list[Any]], groups: Sequence[Any]) -> tuple[list[list[Any]
             "is unclear which are one unit. Give each train a unit_id annotation, or pass "
             "one segment."
         )
-    units = [list(unit) for unit in zip(*lists, strict=True)]
     _check_positions(lists)
-    _warn_if_in_several_groups(units, lists, groups)
-    return units, range(len(units))
+    return [list(unit) for unit in zip(*lists, strict=True)]
 
 
 def label(train: Any, key: str) -> int | str | None:
@@ -97,7 +103,7 @@ def segments_holding(trains: Sequence[Any], as_listed: bool = False) -> list[Any
     return ordered if len(ordered) == len(unique) else list(unique.values())
 
 
-def _matchings(lists: list[list[Any]], groups: Sequence[Any]) -> Iterator[list[Any]]:
+def _matchings(lists: list[list[Any]], in_groups: _GroupKeys) -> Iterator[list[Any]]:
     """Labels that tell a segment's trains apart, best first: those that recur across segments."""
 
     def labels(key: str) -> list[list[Any]]:
@@ -118,7 +124,7 @@ def _matchings(lists: list[list[Any]], groups: Sequence[Any]) -> Iterator[list[A
         ]
 
     by_id = [with_channel(key) for key in ID_KEYS]
-    options: list[list[Any]] = [*by_id, _group_keys(lists, groups), labels("name")]
+    options: list[list[Any]] = [*by_id, in_groups, labels("name")]
     usable = [
         keys
         for keys in options
@@ -149,12 +155,11 @@ def _check_positions(lists: list[list[Any]]) -> None:
 
 
 def _warn_if_in_several_groups(
-    units: list[list[Any]], lists: list[list[Any]], groups: Sequence[Any]
+    units: list[list[Any]], lists: list[list[Any]], in_groups: _GroupKeys
 ) -> None:
     """Of Groups that could each be a unit, as none has two trains of one segment."""
-    keys = _group_keys(lists, groups)
     group_of: dict[int, int] = {}
-    for trains, own in zip(lists, keys, strict=True):
+    for trains, own in zip(lists, in_groups, strict=True):
         if own is None or len(set(own)) < len(own):
             return
         group_of |= zip(map(id, trains), own, strict=True)
@@ -167,7 +172,7 @@ def _warn_if_in_several_groups(
             return
 
 
-def _group_keys(lists: list[list[Any]], groups: Sequence[Any]) -> list[list[int] | None]:
+def _group_keys(lists: list[list[Any]], groups: Sequence[Any]) -> _GroupKeys:
     """For each train, the number of the innermost Group that holds it."""
     with_trains = [inner for group in groups for inner in group.walk() if len(inner.spiketrains)]
     number = {id(train): i for i, group in enumerate(with_trains) for train in group.spiketrains}

@@ -15,7 +15,7 @@ from neo_lv._tables.table import ResultTable
 
 ANIMALS, EACH_ANIMAL, SESSIONS, UNITS = "animals", "each animal", "sessions", "units"
 _FEWEST_SAMPLES = 3
-_MOST_UNITS = 3 / 4
+_DOMINANT_SHARE = 3 / 4
 
 
 class Labels(NamedTuple):
@@ -134,10 +134,12 @@ class Study:
 
     def dominated_groups(self, design: str) -> list[Any]:
         """Those in which one of several samples gives most units, and so hides how they differ."""
+        if design not in (ANIMALS, SESSIONS):
+            return []
         samples, found = self.samples(design), []
-        for code, name in enumerate(self.groups.names if design in (ANIMALS, SESSIONS) else ()):
+        for code, name in enumerate(self.groups.names):
             sizes = np.unique(samples[self.groups.codes == code], return_counts=True)[1]
-            if len(sizes) >= _FEWEST_SAMPLES and sizes.max() > _MOST_UNITS * sizes.sum():
+            if len(sizes) >= _FEWEST_SAMPLES and sizes.max() > _DOMINANT_SHARE * sizes.sum():
                 found.append(name)
         return found
 

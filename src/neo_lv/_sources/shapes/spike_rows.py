@@ -277,9 +277,11 @@ def _warn_if_interleaved(
     n_changes = _n_changes(codes, runs, np.lexsort([times[rows], runs]))
     if headers.is_measured(header.name):  # Then it changes as often in the order of the rows.
         n_changes -= _n_changes(codes, runs, np.argsort(runs, kind="stable"))
+    if n_changes <= 20:  # As with blocks that follow each other.
+        return
     shuffled = np.random.default_rng(0).permutation(len(rows))
     n_by_chance = _n_changes(codes, runs, np.lexsort([shuffled, runs]))
-    if n_changes > max(20, min(n_by_chance / 2, (len(rows) - len(np.unique(runs))) / 4)):
+    if n_changes > min(n_by_chance / 2, (len(rows) - len(np.unique(runs))) / 4):
         warn(
             f"{name}: spikes with different {header.name!r} alternate within one unit, and were "
             "pooled. If each has its own clock, call that column trial; if its own units, session. "

@@ -50,6 +50,7 @@ def of_variables(
     labels = {path: _as_labels(path, variables[path]) for path in paths}
     columns = vectors | {path: values for path, values in labels.items() if values is not None}
     tables = _spike_tables(columns, layout)
+    beside = variables | columns  # The vectors flat, and the matrices as they are.
     candidates = [path for path in paths if _may_be_spikes(path, variables[path])]
     if len(tables) == 1 and not any(variables[path].dtype == object for path in candidates):
         return of_table(next(iter(tables.values())), name, layout, options)
@@ -61,13 +62,13 @@ def of_variables(
         units = _one_for_each_unit(vectors)
         if any(path in candidates for path in units):
             for path in units:
-                _check_is_not_pooled(path, variables | columns, name)
+                _check_is_not_pooled(path, beside, name)
             titles, arrays = without_events(name, list(units), list(units.values()))
             return of_units(name, arrays, titles, None, options)
     if layout is not None and not candidates:
         candidates = [path for path in paths if variables[path].size > 1]
     if len(candidates) == 1 and not tables:
-        _check_is_not_pooled(candidates[0], variables | columns, name)
+        _check_is_not_pooled(candidates[0], beside, name)
         return _of_variable(variables, candidates[0], name, layout, options)
     if not candidates and not tables:
         raise NoUnitsError(

@@ -90,16 +90,13 @@ class Sheet:
         return self.times(name)
 
     @property
-    def has_periods(self) -> bool:
-        return bool(self._named("start") and (self._named("stop") or self._named("duration")))
-
-    @property
     def may_be_bare_periods(self) -> bool:
         """Whether no header speaks against taking two columns for start and stop in seconds."""
         names = list(self.table)
         is_other = any(headers.candidates(names, role) for role in ("trial", "unit"))
         has_units = any("ms" in _words(name) or _units_in(name) - {"s"} for name in names)
-        return not (self.has_periods or self._named("duration") or is_other or has_units)
+        is_named = (self._named("start") and self._named("stop")) or self._named("duration")
+        return not (is_named or is_other or has_units)
 
     def periods(self) -> Floats:
         start, stop, duration = map(self._named, ("start", "stop", "duration"))
@@ -207,19 +204,20 @@ def _seconds_in(name: str, where: str) -> float | None:
         raise InputError(f"{where}: {name!r} has two units of time. Mend one.")
     if units:
         return SECONDS[units.pop()]
-    if last == "s":
-        return 1.0
-    is_at_end = last not in (None, headers.SAMPLES)  # "first_step" is an event.
-    if not is_at_end:
-        last = "ms" if "ms" in map(_unit, words) else None
-    if last is None:
+    if last in (None, headers.SAMPLES):  # "first_step" is an event.
+        if "ms" in map(_unit, words):
+            raise _in_doubt(name, "ms", where)
         return None
-    if not is_at_end or re.search(r"\d +\w+$", name):
-        raise InputError(
-            f"{where}: the column {name!r} may be in {last}, or in seconds. End its name with the "
-            f"unit in brackets: ({last}) or (s)."
-        )
+    if last != "s" and re.search(r"\d +\w+$", name):
+        raise _in_doubt(name, str(last), where)
     return SECONDS[str(last)]
+
+
+def _in_doubt(name: str, unit: str, where: str) -> InputError:
+    return InputError(
+        f"{where}: the column {name!r} may be in {unit}, or in seconds. End its name with the "
+        f"unit in brackets: ({unit}) or (s)."
+    )
 
 
 def _units_in(name: str) -> set[str]:
